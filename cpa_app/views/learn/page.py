@@ -41,12 +41,7 @@ def _slide(number: int) -> html.Section:
         control.component(id)
         for control, id in zip(lesson.controls, _control_ids(number), strict=True)
     ]
-    figure = dcc.Loading(
-        graph(f"learn-{number}-figure", height=470, toolbar=False),
-        delay_show=400,
-        overlay_style={"visibility": "visible", "opacity": 0.5},
-        color="var(--accent)",
-    )
+    figure = html.Div(graph(f"learn-{number}-figure", height=470, toolbar=False))
     reading = html.P(id=f"learn-{number}-reading", className="learn-reading", role="status")
     parts = [
         html.Div(words, className="learn-words"),
@@ -66,6 +61,7 @@ def _register_lesson(app: Dash, number: int, lesson: Lesson) -> None:
         Output(f"learn-{number}-figure", "figure"),
         Output(f"learn-{number}-reading", "children"),
         *(Input(id, control.prop) for control, id in controls),
+        running=[(Output("learn-lesson", "className"), "learn-drawing", "")],
     )
     def draw(*values: Any) -> Any:
         pairs = zip(lesson.controls, values, strict=True)
