@@ -39,7 +39,10 @@ def read_substance(top: Fields, network: Network) -> Substance:
         table.only("model")
         return Substance(_AGE, coefficients, (), 1.0 if quality.kind == "age" else None)
     chemistry, notes = read_chemistry(table), []
-    if quality.sources or quality.initial.any():
+    given = sources if isinstance(sources := top.values.get("sources"), list) else []
+    replaced = {str(each.get("node")) for each in given if isinstance(each, dict)}
+    dosed = [*(each.node for each in quality.sources), *np.flatnonzero(quality.initial)]
+    if any(network.node_names[node] not in replaced for node in dosed):
         notes.append(
             "The network file's own sources and initial quality are left out, since the scenario "
             "names the chemistry."
