@@ -50,7 +50,10 @@ def propose_hold(layout: Layout, series: Series) -> Hold:
     except _UnknownError as reason:
         return Hold(None, None, None, f"No mean hold can be proposed: {reason}.")
     hold, least, most = persistence(times, values)
-    basis = f"{len(times):,} results, typically {_duration(np.median(np.diff(times)))} apart"
+    dated = int(np.isfinite(hours).sum())
+    basis = f"{dated:,} results{' with a date' * (dated < len(hours))}"
+    basis += f", taken at {len(times):,} different times" * (len(times) < dated)
+    basis += f", typically {_duration(np.median(np.diff(times)))} apart"
     if hold and least and most:
         text = (
             f"The {basis}, suggest a mean hold of {_duration(hold)}, likely between "

@@ -47,6 +47,12 @@ def test_a_drift_gives_only_a_lower_bound():
 VALUES = redrawn(np.arange(600.0), 4, np.random.default_rng(1))
 
 
+def test_results_that_share_a_time_are_counted_beside_their_times():
+    lines = dated_table(VALUES).splitlines()
+    explanation = read("\n".join(lines + lines[-16:])).hold.explanation
+    assert "616 results, taken at 600 different times" in explanation
+
+
 def test_a_table_gets_a_proposal_that_is_not_applied():
     samples = read(dated_table(VALUES))
     assert quantity(samples.hold.mean_hold, "day", "") == pytest.approx(4, rel=0.3)
