@@ -21,6 +21,10 @@ CHROMIUM_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    # The address bar's own pages cost a second in every context. This replaces Playwright's list.
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,"
+    "PreloadTopChromeWebUI,InitialWebUI,WebUIReloadButton,PaintHolding,HttpsUpgrades,Translate,"
+    "OptimizationHints,MediaRouter,DialMediaRouteProvider",
 ]
 
 
