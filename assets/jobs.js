@@ -7,6 +7,16 @@
   const silenceTimers = {};
   let lastSerial = 0;
 
+  // Dash asks after a job at one fixed rate. The job's status says how much longer to wait.
+  const pauses = {};
+  const fetchNow = window.fetch.bind(window);
+  window.fetch = async (address, options) => {
+    const panel = String(address).includes("cacheKey=") && /"output":"([\w-]+)-outcome\./.exec(options?.body);
+    const pause = panel && pauses[`${panel[1]}-job`];
+    if (pause) await new Promise((resume) => setTimeout(resume, 1000 * pause));
+    return fetchNow(address, options);
+  };
+
   function triggeredBy(suffix) {
     const triggered = window.dash_clientside.callback_context.triggered || [];
     return triggered.some((trigger) => trigger.prop_id.endsWith(suffix) && trigger.value);
@@ -52,6 +62,7 @@
     }
     // A status that predates the order belongs to the job before it.
     if (!status || triggeredBy("-order.data")) status = { state: "running" };
+    pauses[panelId] = status.pause;
     const look = `job job-${status.state}`;
     if (status.state === "failed") return [look, status.message, null];
     if (status.state === "done") return ["job job-idle", "", null];

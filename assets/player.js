@@ -52,7 +52,8 @@
       if (ticket !== this.ticket || !this.host.isConnected) return;
       Object.assign(this, { film, codes, sampled, logarithmic, last: film.hours.length - 1 });
       const found = film.hours.findIndex((hours) => hours >= this.wantedHours);
-      this.frame = found < 0 ? this.last : found;
+      const isWelcome = !this.wasMoved && document.body.classList.contains("first-visit");
+      this.frame = isWelcome ? film.opening : found < 0 ? this.last : found;
       this.slider.max = this.last;
       this.plot.setAttribute("aria-label", film.description);
       this.draw();
@@ -69,6 +70,7 @@
     show(frame) {
       if (!this.tiles) return;
       this.frame = frame;
+      this.wasMoved = true;
       this.wantedHours = frame === this.last ? Infinity : this.film.hours[frame];
       this.placeCircles();
       Plotly.restyle(this.plot, { z: [this.tiles.shades(frame)], text: [null], hoverinfo: "none" }, [0]);
@@ -146,6 +148,11 @@
 
   window.dash_clientside = Object.assign(window.dash_clientside || {}, {
     player: {
+      // The first view is of all species, or of the only one.
+      passOnSpecies(view, views, before) {
+        const data = view === views[0]?.value ? null : view;
+        if (data !== (before ?? null)) window.dash_clientside.set_props("simulate-species", { data });
+      },
       load(film, scale, id) {
         const host = document.getElementById(id);
         if (!film || !host) return;

@@ -25,12 +25,20 @@
       return { scenario: plan.scenario, ...done.value };
     }
     const { key, ...preview } = status?.preview || {};
-    const findings = plan.findings || (triggeredBy("run-status") && key && key === plan.key && preview);
+    // Only the map can do without whole paths.
+    const isOfUse = key && key === plan.key && (!preview.lacks_paths || document.getElementById("simulate-map"));
+    const findings = plan.findings || (triggeredBy("run-status") && isOfUse && preview);
     const next = findings && { scenario: plan.scenario, ...findings };
     return next && !same(next, shown) ? next : unchanged;
   }
 
-  function problem(plan, status) {
+  // A change is passed on to every field of the form, so only a real one is.
+  function problem(plan, status, before) {
+    const found = currentProblem(plan, status);
+    return found || before ? found : window.dash_clientside.no_update;
+  }
+
+  function currentProblem(plan, status) {
     if (triggeredBy("run-plan") && plan.way === "refused") return plan.problem;
     if (triggeredBy("run-status") && status?.state === "failed" && status.field) {
       return { field: status.field, cause: status.message.replace(`${status.field}: `, "") };

@@ -104,14 +104,19 @@
 
     const marker = { symbol: "circle-open", color: "#e8590c", opacity: 1, line: { width: 1.2 } };
     const dots = sampled ? [{ type: "scatter", mode: "markers", name: "Monte Carlo", marker, hoverinfo: "skip" }] : [];
-    const curves = !film.curve ? [] : [{
+    const inEveryTile = (curve, width, dash) => ({
       type: "scatter",
       mode: "lines",
-      x: spots.flatMap(([column]) => [...film.curve.x.map((value) => x.place(column, value)), null]),
-      y: spots.flatMap(([, row]) => [...film.curve.y.map((value) => y.place(row, value)), null]),
-      line: { color: film.curve.colour, width: 1, dash: "dot" },
+      x: spots.flatMap(([column]) => [...curve.x.map((value) => x.place(column, value)), null]),
+      y: spots.flatMap(([, row]) => [...curve.y.map((value) => y.place(row, value)), null]),
+      line: { color: curve.colour, width, dash },
       hoverinfo: "skip",
-    }];
+    });
+    const ends = (side) => (side in film.limit ? [film.limit[side], film.limit[side]] : [film[side].edges[0], film[side].edges.at(-1)]);
+    const curves = [
+      film.curve && inEveryTile(film.curve, 1, "dot"),
+      film.limit && inEveryTile({ ...film.limit, x: ends("x"), y: ends("y") }, 1.2, "dash"),
+    ].filter(Boolean);
     const heatmap = { type: "heatmap", x: x.edges, y: y.edges, hoverongaps: false, hoverinfo: "none", ...scale };
 
     return {

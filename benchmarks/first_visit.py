@@ -43,14 +43,14 @@ def edit_seconds(page: Page, field: str, text: str) -> float:
     return seconds
 
 
-def map_seconds(page: Page, change: Callable[[], object]) -> float:
-    """Return the time from a change to a map of other values."""
+def map_seconds(page: Page, change: Callable[[], object]) -> tuple[float, float]:
+    """Return the times from a change to a map of other values, and to the finished result."""
     before, started = page.evaluate(_MAP), time.perf_counter()
     change()
     page.wait_for_function(f"(before) => ![before, undefined].includes({_MAP})", arg=before)
     seconds = time.perf_counter() - started
-    page.locator("#run-state[data-state=current]").wait_for()
-    return seconds
+    page.wait_for_function("document.getElementById('run-state').dataset.state === 'current'")
+    return seconds, time.perf_counter() - started
 
 
 def open_file(page: Page, name: str, text: str) -> None:
@@ -63,14 +63,15 @@ def open_file(page: Page, name: str, text: str) -> None:
 def use_networks(page: Page, first_mean: float) -> list[str]:
     """Return the seconds to the town's map and to its map after an edit, and a large map's rate."""
     town = load_example("town")
-    opening = map_seconds(page, lambda: open_file(page, "town.toml", town.to_toml()))
+    opening = map_seconds(page, lambda: open_file(page, "town.toml", town.to_toml()))[0]
     mean = page.get_by_label("Mean", exact=True)
     means = [f"{first_mean + 0.1 * each:.2f} mg/L" for each in range(_EDITS)]
-    edit = statistics.median(map_seconds(page, partial(mean.fill, each)) for each in means)
+    times = [map_seconds(page, partial(mean.fill, each)) for each in means]
+    edit = [f"{statistics.median(each):.2f}" for each in zip(*times, strict=True)]
     large = grid(55, 55, more="[TIMES]\nDURATION 72")
     map_seconds(page, lambda: open_file(page, "grid.inp", large))
     page.get_by_role("button", name="Play").click()
-    return [f"{opening:.1f}", f"{edit:.2f}", f"{page.evaluate(_FRAMES_IN_THREE_SECONDS) / 3:.0f}"]
+    return [f"{opening:.1f}", *edit, f"{page.evaluate(_FRAMES_IN_THREE_SECONDS) / 3:.0f}"]
 
 
 def visit(browser: Browser, folder: str, name: str, first_weight: float) -> None:
@@ -127,6 +128,7 @@ def main() -> None:
         "frames a second",
         "file to the town's map (s)",
         "edit to new map (s)",
+        "and to the finished result (s)",
         "frames a second, 3,000 nodes",
         "server (MB)",
     )

@@ -28,7 +28,7 @@ class Settings:
     """Web processes, under gunicorn."""
     max_jobs: int = 2
     """Jobs that run at once, over all workers."""
-    max_queue: int = 30
+    max_queue: int = 100
     """Jobs that may wait."""
     job_seconds: int = 900
     abandon_seconds: int = 75

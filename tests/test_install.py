@@ -14,6 +14,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from cpa_app.cli.warm_up import run_the_town
 from cpa_app.settings import Settings
 from tests.helpers.paths import ROOT
 from tests.helpers.visitor import Visitor
@@ -66,6 +67,11 @@ def test_compose_and_the_docs_name_every_setting():
     assert set(service["environment"]) == names - {"CPA_HOST", "CPA_PORT"}
     page = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
     assert [name for name in names if f"| `{name}` |" not in page] == []
+
+
+def test_the_warm_up_for_networks_runs_and_keeps_nothing(empty_cache):
+    run_the_town()
+    assert [path.name for path in empty_cache.iterdir()] == ["kernels"]
 
 
 def assert_serves_every_page(origin):

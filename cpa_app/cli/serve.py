@@ -1,6 +1,7 @@
 """`cpa serve`: the dashboard on waitress, which also runs on Windows."""
 
 import argparse
+import atexit
 import logging
 import signal
 import socket
@@ -13,6 +14,7 @@ from cpa_app.cli.shared import whole_number
 from cpa_core.support.errors import InputError, quoted
 
 _THREADS = 8
+_FIRST_WARM_UP = "cpa_core.engines.plug_flow.warm_up"
 
 
 def add_parser(subparsers: Any) -> None:
@@ -39,10 +41,20 @@ def _listen(host: str, port: int) -> socket.socket:
         raise InputError("", f"cannot listen on {host}, port {port}: {reason}. {advice}") from None
 
 
-def _warm_up() -> None:
+def _warm_up(module: str) -> None:
     """Compile on another core while the server starts. If it fails, the first run does it."""
-    command = [sys.executable, "-m", "cpa_core.engines.plug_flow.warm_up"]
-    subprocess.run(command, capture_output=True)
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen([sys.executable, "-m", module], stdout=quiet, stderr=quiet) as child:
+        atexit.register(child.terminate)
+
+
+def _prepare_for_later(first: threading.Thread) -> None:
+    """Get ready for a network and for jobs, once what the first page needs is compiled."""
+    from cpa_app.jobs.process import start_fork_server
+
+    first.join()
+    _warm_up("cpa_app.cli.warm_up")
+    start_fork_server()
 
 
 def serve(options: argparse.Namespace) -> None:
@@ -54,7 +66,8 @@ def serve(options: argparse.Namespace) -> None:
     settings = Settings.from_environment()
     host = options.host or settings.host
     with _listen(host, settings.port if options.port is None else options.port) as listener:
-        threading.Thread(target=_warm_up, daemon=True).start()
+        first = threading.Thread(target=_warm_up, args=[_FIRST_WARM_UP], daemon=True)
+        first.start()
         from cpa_app.server.dashboard import create_app
         from cpa_app.server.guards import warn_if_exposed
 
@@ -67,6 +80,7 @@ def serve(options: argparse.Namespace) -> None:
             # Only the presence of a proxy's headers is used, never their content.
             clear_untrusted_proxy_headers=False,
         )
+        threading.Thread(target=_prepare_for_later, args=[first], daemon=True).start()
         # It warns whenever a request waits for a thread, which is normal at page load.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         warn_if_exposed(host, settings)

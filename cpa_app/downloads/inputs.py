@@ -6,12 +6,13 @@ import numpy as np
 
 from cpa_app.downloads.summary import TextTable
 from cpa_app.session.case import Case
-from cpa_app.ui.display import SCHEMES, clock, number, unit_text
+from cpa_app.ui.display import SCHEMES, Display, clock, default_text, number, unit_text
 from cpa_app.ui.fitting import shortened
 from cpa_core.model.chemistry.built_in import follows_the_flow, model_of
 from cpa_core.model.source import Source
 from cpa_core.risk.sentences import hours_text
 from cpa_core.scenario import Scenario
+from cpa_core.scenario.network_chemistry import FROM_THE_FILE
 
 _TRANSPORT = {
     "main": "Flow is steady and runs one way. Water moves as a plug, without mixing along the "
@@ -184,28 +185,57 @@ def _source_rows(source: dict[str, Any]) -> list[list[str]]:
 
 
 def _chemistry(case: Case) -> TextTable:
-    if (chemistry := _chemistry_table(case))["model"] in ("file", "age"):
-        return TextTable([], [["Model", _WITHOUT_A_MODEL[chemistry["model"]].capitalize()]])
-    from_the_file = case.scenario.network and chemistry["model"] == "chlorine"
+    scenario, chemistry = case.scenario, _chemistry_table(case)
+    if chemistry["model"] in ("file", "age"):
+        rows = [["Model", _WITHOUT_A_MODEL[chemistry["model"]].capitalize()]]
+        reacts = scenario.chemistry.model == FROM_THE_FILE
+        return TextTable([], rows + _reaction_rows(scenario) if reacts else rows)
     given, model = chemistry.get("parameters", {}), model_of(chemistry)
+    if model and scenario.network and chemistry["model"] == "chlorine":
+        return TextTable([], [["Model", model.title], *_reaction_rows(scenario)])
     if model:
         rows = [["Model", model.title]]
         if follows_the_flow(chemistry):
             rows.append(["Transfer from water to wall, kf", "From the flow, as in EPANET"])
         for name, parameter in model.parameters.items():
-            value = given.get(
-                name,
-                "the file's, or see the notes"
-                if from_the_file
-                else f"{parameter.default} (default)",
-            )
-            rows.append([parameter.meaning, unit_text(str(value))])
+            default = f"{default_text(parameter.default, scenario.display.units)} (default)"
+            rows.append([parameter.meaning, unit_text(str(given.get(name, default)))])
         return TextTable([], rows)
     rates = chemistry.get("water", {}) | chemistry.get("wall", {})
     rows = [[f"Rate of {name}", str(rate)] for name, rate in rates.items()]
     return TextTable(
         [], rows + [[k, str(v)] for k, v in (chemistry.get("terms", {}) | given).items()]
     )
+
+
+def _reaction_rows(scenario: Scenario) -> list[list[str]]:
+    """Return the coefficients that a network ran with, whether the file's or the case's."""
+    layout, display = scenario.supply.layout, Display(scenario)
+    used, is_pipe = scenario.supply.coefficients.reactions, layout.lengths_m > 0
+    length, rows = display.length_unit, []
+    per_length = float(display.length(1))
+    for place, rates, order in (
+        ("in the water", used.bulk[is_pipe], used.bulk_order),
+        ("in tanks", used.tank, used.tank_order),
+        ("at the wall", used.wall[is_pipe], used.wall_order),
+    ):
+        unit = "/day" if order == 1 else f"per day, of order {order:g}"
+        if place == "at the wall":
+            rates = rates * (per_length if order else per_length**-2)
+            unit = f"{length}/day" if order else f"per {length}² and day, of order 0"
+        if len(rates):
+            what, rates = ("Decay", np.abs(rates)) if rates.max() <= 0 else ("Growth", rates)
+            span = " to ".join(dict.fromkeys(number(each) for each in (rates.min(), rates.max())))
+            rows.append([f"{what} {place}", f"{span} {unit}"])
+    if used.potential:
+        rows.append(["Limiting concentration, in the file's unit", number(used.potential)])
+    if used.wall.any():
+        for label, value in (
+            ("Molecular diffusivity", used.diffusivity_m2_per_s),
+            ("Kinematic viscosity of water", used.viscosity_m2_per_s),
+        ):
+            rows.append([label, f"{value * per_length**2:.4g} {length}²/s".replace("e-0", "e-")])
+    return rows
 
 
 def _run(case: Case) -> TextTable:

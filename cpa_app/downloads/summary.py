@@ -8,6 +8,7 @@ import numpy as np
 
 from cpa_app.session.case import Case, View
 from cpa_app.session.documents import document_of
+from cpa_app.session.results import lacks_paths
 from cpa_app.ui.fitting import round_step, shortened, spread
 from cpa_app.ui.wording import in_form_words
 from cpa_core import risk
@@ -50,16 +51,26 @@ class Measures(NamedTuple):
 def measures(case: Case, location: int) -> Measures:
     """Return a location's measures, to the precision that they have."""
     row, result = case.table.iloc[location], case.result
-    unresolved = round_step(60 * resolution(result) * result.times_h[-1], 1) / 60
-    first, hours = row["first_passage_h"], row["expected_hours"]
     return Measures(
         percent_text(row["any_breach_probability"], result),
         percent_text(row["peak"], result),
         percent_text(row["final"], result),
-        "not in this run" if np.isnan(first) else f"after {hours_text(first)}",
-        f"under {hours_text(unresolved)}" if hours < unresolved else hours_text(hours),
+        _first_passage(case, location),
+        _expected_time(case, location),
         hours_text(row["longest_h_p95"]) if row["longest_h_p95"] else "none",
     )
+
+
+def _first_passage(case: Case, location: int) -> str:
+    if np.isnan(first := case.table["first_passage_h"].iloc[location]):
+        return "not in this run"
+    return "from the start" if first == case.times_h[0, location] else f"after {hours_text(first)}"
+
+
+def _expected_time(case: Case, location: int) -> str:
+    hours, result = case.table["expected_hours"].iloc[location], case.result
+    unresolved = round_step(60 * resolution(result) * result.times_h[-1], 1) / 60
+    return f"under {hours_text(unresolved)}" if hours < unresolved else hours_text(hours)
 
 
 def judged(case: Case) -> str:
@@ -105,21 +116,22 @@ def key_figures(view: View) -> list[tuple[str, str, str]]:
 def network_figures(case: Case) -> list[tuple[str, str, str]]:
     """Return the whole network's figures as (label, value, note)."""
     assert case.scenario.risk
-    (at_risk, taps), level = _nodes_at_risk(case), case.scenario.risk.level
-    worst = case.worst_nodes[0]
+    level, worst, at_risk = case.scenario.risk.level, case.worst_nodes[0], "…"
+    if not lacks_paths(case.scenario, case.result):
+        at_risk = "{:,} of {:,}".format(*_nodes_at_risk(case))
     resolved = case.table["peak"].iloc[worst] >= resolution(case.result)
     breach = breach_text(case.scenario)
     return [
         ("Demand in breach", demand_text(case), f"of all water drawn is expected to be {breach}"),
         (
             "Nodes at risk",
-            f"{at_risk:,} of {taps:,}",
+            at_risk,
             f"with demand, and over {100 * level:g}% chance of at least one breach",
         ),
         (
             "Worst node",
             shortened(case.labels[worst], 40) if resolved else "none stands out",
-            f"{measures(case, worst).hours} in breach, expected",
+            f"{_expected_time(case, worst)} in breach, expected",
         ),
     ]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from cpa_app.editor.draft import Draft
 from cpa_app.editor.paths import Document, get, put, take
+from cpa_app.ui.display import default_text
 from cpa_core.model.chemistry.built_in import FROM_THE_FLOW, follows_the_flow, model_of
 from cpa_core.model.distributions import DISTRIBUTION_KEYS, Classes, Distribution, read_distribution
 from cpa_core.scenario.settings import KEYS_OF_SCHEME
@@ -128,10 +129,13 @@ def _choose_layout(draft: Draft, path: str, old: str, new: str) -> None:
     pipe.update(draft.shelf.pop(f"pipe {new}", fresh))
 
 
-def _as_equations(chemistry: Document) -> Document:
+def _as_equations(chemistry: Document, system: str | None) -> Document:
     model, given = model_of(chemistry), chemistry.get("parameters", {})
     assert model
-    values = {name: given.get(name, each.default) for name, each in model.parameters.items()}
+    values = {
+        name: given.get(name, default_text(each.default, system, figures=10))
+        for name, each in model.parameters.items()
+    }
     parts = {"water": model.water, "wall": model.wall, "terms": model.terms}
     return {
         "model": "custom",
@@ -154,7 +158,7 @@ def _choose_model(draft: Draft, path: str, old: str, new: str) -> None:
         values, draft.species = shelved["values"], shelved["species"]
     elif new == "custom":
         start = {"model": "chlorine"} if old in (AS_IN_THE_FILE, AGE) else document["chemistry"]
-        values = {"chemistry": _as_equations(start)}
+        values = {"chemistry": _as_equations(start, get(document, "display.units"))}
     elif new == AS_IN_THE_FILE:
         values = dict.fromkeys(paths)
     else:

@@ -10,6 +10,7 @@ from cpa_app.editor.controls import action, cell, choice, error_slot, lines, pai
 from cpa_app.editor.draft import Draft
 from cpa_app.editor.paths import Document, get
 from cpa_app.ui import components as ui
+from cpa_app.ui.display import default_text
 from cpa_core.model.chemistry.built_in import FROM_THE_FLOW, MODELS, model_of
 from cpa_core.model.chemistry.expressions import FUNCTIONS
 from cpa_core.model.chemistry.kinetics import PIPE_VARIABLES
@@ -141,12 +142,13 @@ def chemistry(draft: Draft) -> list[Any]:
     from_the_file = is_network and get(document, "chemistry.model") == "chlorine"
     if (model := model_of(document["chemistry"])) is None:
         return [picker, *_equations(document), error_slot("chemistry")]
+    units = get(document, "display.units")
     parameters = [
         text(
             document,
             f"chemistry.parameters.{name}",
             name.replace("_", " ").capitalize(),
-            "the file's, if any" if from_the_file else parameter.default,
+            "the file's, if any" if from_the_file else default_text(parameter.default, units),
             help=parameter.meaning,
         )
         for name, parameter in model.parameters.items()

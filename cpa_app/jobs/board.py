@@ -20,11 +20,18 @@ SILENT_SECONDS = 20
 
 _BOARD = "board 1"
 _SIZE_LIMIT = 200 * 10**6
+_KEPT_SECONDS = 3600
+_PAUSE_A_PLACE, _LONGEST_PAUSE = 0.1, 2.0
 
 
 def failure(message: str, field: str = "") -> Outcome:
     """Return the outcome of a job that went wrong, in words for its user."""
     return {"state": "failed", "message": message, "field": field}
+
+
+def pause_at(place: int) -> float:
+    """Return the seconds between two looks at a waiting job; many looks would take a whole core."""
+    return min(_PAUSE_A_PLACE * place, _LONGEST_PAUSE)
 
 
 @dataclass
@@ -35,10 +42,12 @@ class Ticket:
     owner: str
     """One job panel in one open page. It has one job at most: that of the highest `serial`."""
     serial: float
+    quick: bool = False
     running: bool = False
     fraction: float = 0.0
     activity: str = ""
     preview: dict[str, Any] | None = None
+    joined: float = field(default_factory=time.time)
     asked: float = field(default_factory=time.time)
     """When its page last asked after it."""
     heard: float = field(default_factory=time.time)
@@ -46,13 +55,15 @@ class Ticket:
 
 
 class Board:
-    """The jobs in order of arrival, and the outcomes that have not been collected."""
+    """The jobs in order of arrival, and the outcomes of the last hour."""
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self.settings = settings
         self._cache = ByteCache(folder, _SIZE_LIMIT)
+        self._outcomes = ByteCache(folder / "outcomes", _SIZE_LIMIT)
         # Outcomes that the disk would not take, so that at least this worker can explain.
         self._unsaved: dict[str, Outcome] = {}
+        self._swept = 0.0
 
     def tickets(self) -> list[Ticket]:
         """Return the jobs that wait or run."""
@@ -74,15 +85,22 @@ class Board:
             tickets.append(ticket)
             return None
 
+        self._forget_old_outcomes()
         refusal, saved = self._change(change)
         if refusal or not saved:
             self._save(ticket.id, refusal or self._disk_failure())
         return saved and not refusal
 
     def place(self, tickets: list[Ticket], id: str) -> int:
-        """Return a job's place in the queue, from 1; 0 if it runs or may start."""
+        """Return a job's place in the queue, from 1; 0 if it runs or may start.
+
+        The first quick job may start wherever it stands, so that long ones never hold those up.
+        """
         position = [ticket.id for ticket in tickets].index(id)
-        return 0 if tickets[position].running else max(0, position + 1 - self.settings.max_jobs)
+        ticket, place = tickets[position], max(0, position + 1 - self.settings.max_jobs)
+        if ticket.quick:
+            place = min(place, sum(other.quick for other in tickets[:position]))
+        return 0 if ticket.running else place
 
     def amend(self, id: str, **fields: Any) -> None:
         """Change the fields of a job, if it is still on the board."""
@@ -105,23 +123,30 @@ class Board:
 
         self._change(change)
 
-    def collect(self, id: str) -> Outcome:
-        """Return, once, the outcome of a job that has left the board."""
-        if data := self._cache.get(id):
-            self._cache.delete(id)
+    def outcome(self, id: str) -> Outcome:
+        """Return the outcome of a job that has left the board, as often as it is asked for."""
+        if data := self._outcomes.get(id):
             return json.loads(data)
         if id in self._unsaved:
-            return self._unsaved.pop(id)
-        self._cache.set("probe", bytes(2**16))
-        if self._cache.problem:
+            return self._unsaved[id]
+        self._outcomes.set("probe", bytes(2**16))
+        if self._outcomes.problem:
             return self._disk_failure()
         return failure("The server lost this job, most likely in a restart.")
 
+    def _forget_old_outcomes(self) -> None:
+        if time.time() - self._swept > _KEPT_SECONDS / 60:
+            self._swept = time.time()
+            for item in self._outcomes.items():
+                if self._swept - item.used > _KEPT_SECONDS:
+                    self._outcomes.delete(item.key)
+
     def _disk_failure(self) -> Outcome:
-        return failure(f"{self._cache.problem} Tell whoever runs this server.")
+        problem = self._cache.problem or self._outcomes.problem
+        return failure(f"{problem} Tell whoever runs this server.")
 
     def _save(self, id: str, outcome: Outcome) -> None:
-        if not self._cache.set(id, json.dumps(outcome).encode()):
+        if not self._outcomes.set(id, json.dumps(outcome).encode()):
             self._unsaved = dict([*self._unsaved.items(), (id, self._disk_failure())][-100:])
 
     def _read(self, data: bytes | None) -> list[Ticket]:

@@ -9,10 +9,12 @@ from typing import Any
 import flask
 from dash.background_callback.managers import BaseBackgroundCallbackManager
 
-from cpa_app.jobs.board import Board, Ticket
+from cpa_app.jobs.board import Board, Ticket, pause_at
 from cpa_app.jobs.process import Job, Supervisor
 from cpa_app.settings import Settings
 from cpa_core.support.folders import cache_folder
+
+_EAGER_SECONDS = 3
 
 
 class QueueManager(BaseBackgroundCallbackManager):
@@ -43,7 +45,7 @@ class QueueManager(BaseBackgroundCallbackManager):
         page = flask.request.args.get("endId") or key
         owner = hashlib.sha256(f"{page} {job.name}".encode()).hexdigest()[:32]
         cancels = not isinstance(job.request, dict)
-        if self.board.join(Ticket(key, owner, serial), only_cancel=cancels):
+        if self.board.join(Ticket(key, owner, serial, job.is_quick), only_cancel=cancels):
             Supervisor(self.board, key, job).start()
         return key
 
@@ -53,15 +55,18 @@ class QueueManager(BaseBackgroundCallbackManager):
         flask.g.job_on_board = ticket is not None
         if ticket is None:
             return None
-        if time.time() - ticket.asked > 1:
+        if time.time() - ticket.asked > self.board.settings.abandon_seconds / 15:
             self.board.amend(key, asked=time.time())
         place = self.board.place(tickets, key)
         status = {"state": "waiting" if place else "running", "place": place, "at": time.time()}
+        # The page waits so much longer to ask again. A first picture comes early, if at all.
+        is_eager = not ticket.preview and time.time() - ticket.joined < _EAGER_SECONDS
+        status["pause"] = pause_at(place if is_eager else place + 2)
         return [status | {name: vars(ticket)[name] for name in ("fraction", "activity", "preview")}]
 
     def get_result(self, key: str, job: str | None) -> Any:
         # Dash asks for the progress first, in the same request.
-        return self.UNDEFINED if flask.g.job_on_board else self.board.collect(key)
+        return self.UNDEFINED if flask.g.job_on_board else self.board.outcome(key)
 
     def job_running(self, job: str) -> bool:
         # A job that has ended in any way has an outcome, so Dash is never to give up on one.

@@ -1,8 +1,10 @@
 """What a page shows of a job, and its wiring. The browser's part is assets/jobs.js."""
 
+from collections.abc import Callable
 from typing import Any
 
 import dash
+import flask
 from dash import Input, Output, State, dcc, html
 
 from cpa_app.jobs.manager import QueueManager
@@ -10,7 +12,7 @@ from cpa_app.jobs.process import Job, Work, preload
 from cpa_app.ui.browser import in_browser
 from cpa_app.ui.components import aria, button
 
-_POLL_MILLISECONDS = 250
+_POLL_MILLISECONDS = 80
 _STORES = ("request", "order", "status", "outcome", "done")
 
 
@@ -35,8 +37,19 @@ def job_panel(name: str) -> html.Div:
     )
 
 
-def register_job(name: str, work: Work) -> None:
-    """Wire `job_panel(name)` in the application being built. `work` must be importable."""
+def jobs_are_waiting() -> bool:
+    """Tell, in a callback, whether the server has more jobs than it runs at once."""
+    board = flask.current_app.extensions["cpa_jobs"].board
+    return len(board.tickets()) > board.settings.max_jobs
+
+
+def register_job(
+    name: str, work: Work, is_quick: Callable[[dict[str, Any]], bool] = lambda request: False
+) -> None:
+    """Wire `job_panel(name)` in the application being built. `work` must be importable.
+
+    A request that `is_quick` need not wait for long jobs.
+    """
     app = dash.get_app()
     if "cpa_jobs" not in app.server.extensions:
         app.server.extensions["cpa_jobs"] = QueueManager(app.server)
@@ -74,4 +87,4 @@ def register_job(name: str, work: Work) -> None:
         prevent_initial_call=True,
     )
     def describe(request: Any) -> Job:
-        return Job(name, work, request)
+        return Job(name, work, request, isinstance(request, dict) and is_quick(request))

@@ -8,12 +8,13 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from multiprocessing import forkserver
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 from plotly.io.json import to_json_plotly
 
-from cpa_app.jobs.board import CANCELLED, Board, Outcome, Ticket, failure
+from cpa_app.jobs.board import CANCELLED, Board, Outcome, Ticket, failure, pause_at
 from cpa_app.settings import configure_logging
 from cpa_app.ui.wording import in_form_words
 from cpa_core.support.errors import InputError
@@ -39,7 +40,8 @@ class JobProgress:
 Work = Callable[[dict[str, Any], JobProgress], dict[str, Any]]
 
 _TICK_SECONDS = 0.2
-_HEARTBEAT_SECONDS = 3
+_HEARTBEAT_SECONDS = 4
+_HEAD_START = "cpa_app.jobs.head_start"
 _preloaded = {"cpa_core", __name__}
 
 
@@ -49,6 +51,7 @@ class Job(NamedTuple):
     name: str
     work: Work
     request: dict[str, Any]
+    is_quick: bool = False
 
 
 def preload(module: str) -> None:
@@ -61,8 +64,14 @@ def _context() -> Any:
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(sorted(_preloaded - {"__main__"}))
+    context.set_forkserver_preload([*sorted(_preloaded - {"__main__"}), _HEAD_START])
     return context
+
+
+def start_fork_server() -> None:
+    """Do now what the first job would wait for: a few seconds of imports."""
+    if _context().get_start_method() == "forkserver":
+        forkserver.ensure_running()
 
 
 def _run(job: Job, settings: dict[str, str], pipe: Connection) -> None:
@@ -127,10 +136,10 @@ class Supervisor(threading.Thread):
 
     def _wait_for_turn(self) -> Outcome | None:
         while not (outcome := self._check_in(tickets := self.board.tickets())):
-            # Jobs only move up the list, so no more than `max_jobs` are ever at its head.
-            if self.board.place(tickets, self.id) == 0:
+            # Jobs only move up the list, so no more than `max_jobs` and one quick job ever run.
+            if not (place := self.board.place(tickets, self.id)):
                 return self._check_in(tickets, running=True)
-            time.sleep(_TICK_SECONDS)
+            time.sleep(pause_at(place) / 2)
         return outcome
 
     def _run_process(self) -> Outcome:
@@ -173,6 +182,8 @@ class Supervisor(threading.Thread):
                 if "state" in message:
                     return message
                 news |= message
+                if "preview" in message:
+                    break
             if outcome := self._check_in(self.board.tickets(), **news):
                 return outcome
         return failure(

@@ -44,6 +44,11 @@ def _library_fingerprint() -> str:
     return digest.hexdigest()[:16]
 
 
+def lacks_paths(scenario: Scenario, result: Result) -> bool:
+    """Tell whether this is a network's first preview, with the chances of single readings only."""
+    return bool(scenario.network and scenario.risk and not result.breaches)
+
+
 @dataclass(frozen=True)
 class Computation:
     """A scenario on one of the engines. Unless `bare`, with its check and its other holds."""
@@ -70,7 +75,12 @@ class Computation:
     @property
     def is_done(self) -> bool:
         """Whether all of it is in the cache."""
-        return all(f"{self.key}{part}" in self._cache for part in ("", " sampled", " about"))
+        is_kept = all(f"{self.key}{part}" in self._cache for part in ("", " sampled", " about"))
+        return is_kept and not self._untraced()
+
+    def _untraced(self) -> Tracing | None:
+        tracing = None if self.bare else Tracing.of(self.scenario)
+        return tracing if tracing and not tracing.is_cached(self.store) else None
 
     def engines(self) -> list[Engine]:
         """Return all that has to run, the main one first. Past the limits, raise `InputError`."""
@@ -127,8 +137,7 @@ class Computation:
         self._cache.set(self.key, result.to_bytes())
         self._cache.set(f"{self.key} sampled", sampled.to_bytes() if sampled else _NONE)
         others = other_holds(self.scenario) if checked else {}
-        tracing = Tracing.of(self.scenario) if checked else None
-        untraced = tracing if tracing and not tracing.is_cached(store) else None
+        untraced = self._untraced()
         if show and (others or untraced):
             show(-1, result)
         holds = {hold: _under_hold(hold, each, progress) for hold, each in others.items()}

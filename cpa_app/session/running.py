@@ -1,17 +1,20 @@
 """Keeps the result on screen in step with the case, and says how far it can be trusted.
 
-Quick work is done in the web worker. Longer work is a job, and the longest waits for a click.
+Quick work is done in the web worker while the server has room for it. Other work is a job, and the
+longest waits for a click.
 """
 
+import contextlib
+import threading
 import time
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html, set_props
 
-from cpa_app.jobs import job_panel, register_job
+from cpa_app.jobs import job_panel, jobs_are_waiting, register_job
 from cpa_app.jobs.process import JobProgress
 from cpa_app.session.documents import LostNetworkError, forget_unused_networks, scenario_of
-from cpa_app.session.results import Computation, NotCachedError
+from cpa_app.session.results import Computation, NotCachedError, lacks_paths
 from cpa_app.ui import components as ui
 from cpa_app.ui.browser import in_browser
 from cpa_app.ui.wording import in_form_words
@@ -24,6 +27,8 @@ from cpa_core.support.sizes import size_text
 
 IN_WORKER_SECONDS = 1.0
 UNASKED_SECONDS = 20.0
+
+_computing = threading.Lock()
 
 
 def _about(seconds: float) -> str:
@@ -56,30 +61,52 @@ def run_job(request: dict[str, Any], progress: JobProgress) -> dict[str, Any]:
     computation = Computation(scenario_of(request["scenario"]))
 
     def show(stage: int, early: Result) -> None:
-        progress.preview({"key": computation.key, "stage": stage, "reason": early.reason})
+        preview = {"key": computation.key, "stage": stage, "reason": early.reason}
+        progress.preview(preview | {"lacks_paths": lacks_paths(computation.scenario, early)})
 
     if not computation.is_done:
         computation.compute(progress, show)
     return _findings(computation)
 
 
-def plan_run(document: dict[str, Any], was_missed: bool = False) -> dict[str, Any]:
+def _is_quick(computation: Computation) -> bool:
+    is_built = computation.engines()[0].is_cached(computation.store)
+    return bool(is_built and computation.seconds() <= IN_WORKER_SECONDS)
+
+
+def is_quick_job(request: dict[str, Any]) -> bool:
+    """Tell whether `run_job` would be quick. A mistake in the request is for the job to report."""
+    with contextlib.suppress(InputError):
+        return _is_quick(Computation(scenario_of(request.get("scenario", {}))))
+    return False
+
+
+def _computed_here(computation: Computation) -> bool:
+    """Do quick work, but one piece at a time: many at once would starve the jobs."""
+    if not (_is_quick(computation) and _computing.acquire(blocking=False)):
+        return False
+    try:
+        computation.compute()
+    finally:
+        _computing.release()
+    return True
+
+
+def plan_run(document: dict[str, Any], must_queue: bool = False) -> dict[str, Any]:
     """Return how the case gets its result: it is "ready", needs a "job", or is "offered"."""
     plan: dict[str, Any] = {"scenario": document}
     forget_unused_networks()
     try:
         computation = Computation(scenario_of(document))
-        if not computation.is_done:
-            engine, seconds = computation.engines()[0], computation.seconds()
-            if was_missed or seconds > IN_WORKER_SECONDS or not engine.is_cached(computation.store):
-                memory = size_text(engine.estimate().memory_bytes)
-                words = f"This case takes {_about(seconds)} and {memory} of memory."
-                # Monte Carlo shows a picture soon, however long it then goes on.
-                unasked = UNASKED_SECONDS * (6 if isinstance(engine, MonteCarlo) else 1)
-                way = "job" if seconds <= unasked else "offered"
-                return plan | {"way": way, "key": computation.key, "words": words}
-            computation.compute()
-        return plan | {"way": "ready", "findings": _findings(computation)}
+        if computation.is_done or (not must_queue and _computed_here(computation)):
+            return plan | {"way": "ready", "findings": _findings(computation)}
+        engine, seconds = computation.engines()[0], computation.seconds()
+        memory = size_text(engine.estimate().memory_bytes)
+        words = f"This case takes {_about(seconds)} and {memory} of memory."
+        # Monte Carlo shows a picture soon, however long it then goes on.
+        unasked = UNASKED_SECONDS * (6 if isinstance(engine, MonteCarlo) else 1)
+        way = "job" if seconds <= unasked else "offered"
+        return plan | {"way": way, "key": computation.key, "words": words}
     except InputError as error:
         problem = {"field": error.field, "cause": in_form_words(error.cause)}
         return plan | {"way": "refused", "problem": problem}
@@ -128,7 +155,7 @@ def state_bar() -> html.Div:
 
 def register(app: Dash) -> None:
     """Wire the case to its result. The browser's part is assets/running.js."""
-    register_job("run", run_job)
+    register_job("run", run_job, is_quick_job)
     plan, status, shown = (Input(id, "data") for id in ("run-plan", "run-status", "shown"))
 
     @app.callback(
@@ -138,7 +165,7 @@ def register(app: Dash) -> None:
         prevent_initial_call=True,
     )
     def replan(document: dict[str, Any], _: Any) -> dict[str, Any]:
-        return plan_run(document, was_missed=ctx.triggered_id == "run-missed")
+        return plan_run(document, must_queue=ctx.triggered_id == "run-missed" or jobs_are_waiting())
 
     in_browser(
         "running.order",
@@ -150,7 +177,8 @@ def register(app: Dash) -> None:
     )
     done = Input("run-done", "data")
     in_browser("running.show", Output("shown", "data"), plan, done, status, State("shown", "data"))
-    in_browser("running.problem", Output("run-problem", "data"), plan, status)
+    problem = ("run-problem", "data")
+    in_browser("running.problem", Output(*problem), plan, status, State(*problem))
     in_browser(
         "running.describe",
         *(Output("run-state", name) for name in ("data-state", "data-check")),

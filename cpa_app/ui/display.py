@@ -18,6 +18,14 @@ def unit_text(unit: str) -> str:
     return unit.replace("ug/", "µg/").replace("^2", "²").replace("^3", "³")
 
 
+def default_text(quantity: str, units: str | None, figures: int = 4) -> str:
+    """Return a parameter's default, which for EPANET's constants is in feet, in these `units`."""
+    value, _, unit = quantity.partition(" ")
+    if unit != "ft^2/s" or units == "US":
+        return quantity
+    return f"{float(value) * factor(unit, 'm^2/s'):.{figures}g} m^2/s".replace("e-0", "e-")
+
+
 def number(value: float, figures: int = 4) -> str:
     """Return a number to a few significant figures, with thousands marked and no exponent."""
     rounded = float(f"{value:.{figures}g}")

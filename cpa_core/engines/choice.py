@@ -121,7 +121,7 @@ def answer(
     every_step, result = result, _explained(kept_readings(scenario, result), reason)
     if not (bool(scenario.risk) if checked is None else checked):
         return Answer(result, None)
-    if show and not scenario.risk:
+    if show and (not scenario.risk or (scenario.network and scenario.risk.window == 1)):
         show(result)
     beside, own = sampling_beside(sampling), result
     if show and scenario.risk:

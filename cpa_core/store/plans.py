@@ -33,6 +33,7 @@ MAGIC = b"CPAPLANS"
 _PREAMBLE = struct.Struct("<8sII")
 _TYPES = ("|u1", "|i1", "<i4", "<i8", "<f4", "<f8")
 _DIGEST_BYTES = 32
+_UNLISTED = b"of "
 
 
 class Bundle(NamedTuple):
@@ -90,6 +91,11 @@ def refusal(cause: str) -> InputError:
     return InputError("file", f"this plan cannot be used: {cause}.")
 
 
+def _unlisted_note(recipe: Recipe) -> bytes:
+    """Name the network of a recipe, or of the plan in it, so that all of one can be found."""
+    return _UNLISTED + str(recipe.get("plan", recipe).get("network")).encode()
+
+
 class PlanStore:
     """Plans, which are listed, and beside them the flows and weights, which are not."""
 
@@ -120,7 +126,8 @@ class PlanStore:
         with self._cache.lock(key):
             if not (data := self._cache.get(key)):
                 about, arrays = build()
-                data, note = encode(Bundle(about | {"recipe": recipe}, arrays)), b""
+                data = encode(Bundle(about | {"recipe": recipe}, arrays))
+                note = _unlisted_note(recipe)
                 del arrays
                 if label := about.get("label"):
                     listed = {**recipe, "inputs": 0, "outputs": 0}
@@ -137,7 +144,7 @@ class PlanStore:
         return [
             Entry(item.key, item.size, item.used, Description.from_json(item.note))
             for item in self._cache.items()
-            if item.note
+            if item.note and not item.note.startswith(_UNLISTED)
         ]
 
     def size(self) -> int:
@@ -159,9 +166,10 @@ class PlanStore:
         return archive.to_file(blocks)
 
     def delete(self, key: str) -> None:
-        """Remove the plan with this whole key, and all that is not listed, which may come of it."""
+        """Remove the plan with this whole key, and its network's flows and weights."""
+        notes = [_unlisted_note(e.description.recipe) for e in self.entries() if e.key == key]
         for item in self._cache.items():
-            if item.key == key or not item.note:
+            if item.key == key or item.note in notes:
                 self._cache.delete(item.key)
         if key in self._cache and self.problem:
             raise InputError("", self.problem)

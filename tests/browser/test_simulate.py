@@ -56,7 +56,7 @@ def test_opens_on_the_papers_case_and_plays_without_the_server(page):
     plot, clock = page.locator(".player-plot"), page.locator(".player output")
     expect(plot.locator(".annotation")).to_have_count(7)
     expect(plot).to_contain_text("Adsorbed (mg/m²)")
-    expect(clock).to_have_text("24 h")
+    expect(clock).to_have_text(re.compile(r"^2 h"))  # The front is halfway down the main.
     expect(page.locator("#run-words")).to_contain_text("Computed by the automaton")
     expect(page.locator("#run-check")).to_contain_text("Agrees with Monte Carlo")
 
@@ -155,14 +155,14 @@ def test_a_long_main_plays_from_monte_carlo_while_it_sharpens(page):
     expect(page.locator("#run-words")).to_contain_text(re.compile("Monte Carlo.*too long"))
 
 
-def test_a_result_that_left_the_cache_comes_back_through_a_job(serve, new_page, tmp_path):
-    with serve(CPA_CACHE_DIR=str(tmp_path)) as origin:
+def test_a_result_that_left_the_cache_comes_back_through_a_job(serve, new_page, new_cache_folder):
+    with serve(CPA_CACHE_DIR=str(cache := new_cache_folder())) as origin:
         page, cleared, misses = new_page(base_url=origin), [], []
 
         def lose_the_result_once(route):
             sent = route.request.post_data or ""
             if not cleared and '"stage":0' in sent and '"0.7 mg/L"' in sent:
-                cleared.append(ByteCache(tmp_path / "results", 10**9).clear())
+                cleared.append(ByteCache(cache / "results", 10**9).clear())
             misses.extend(re.findall(r'"changedPropIds":[^]]*run-missed', sent))
             route.continue_()
 

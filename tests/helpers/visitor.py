@@ -10,7 +10,7 @@ from typing import Any
 import requests
 
 PATIENCE_SECONDS = 180
-_POLL_SECONDS = 0.25
+_POLL_SECONDS = 0.08
 
 
 class Visitor:
@@ -87,7 +87,7 @@ class Order:
     handles: dict[str, str]
 
     def poll(self) -> dict[str, Any]:
-        """Return the job's status or, once, its outcome. It is empty if the server gives none."""
+        """Return the job's status or its outcome. It is empty if the server gives none."""
         answer = self.visitor.post(f"{self.panel}-outcome.data", self.values, **self.handles)
         outcome = answer.get("response", {}).get(f"{self.panel}-outcome", {}).get("data")
         return outcome or answer.get("progress", {}).get(f"{self.panel}-status.data", {})
@@ -98,5 +98,5 @@ class Order:
         while (status := self.poll()).get("state") not in ("done", "failed", "cancelled"):
             if time.monotonic() > deadline:
                 raise TimeoutError(f"the job is stuck at {status}")
-            time.sleep(_POLL_SECONDS)
+            time.sleep(_POLL_SECONDS + status.get("pause", 0))
         return status

@@ -7,7 +7,7 @@ from cpa_app.session.documents import store_for
 from cpa_core.engines.transfer import import_plans
 from cpa_core.engines.transport.plan import plan_settings
 from cpa_core.scenario import Scenario
-from cpa_core.store import ByteCache, Entry
+from cpa_core.store import Entry
 from cpa_core.store.plans import MAGIC, PlanStore, from_file, refusal
 from cpa_core.support.errors import InputError
 from cpa_core.support.threads import Progress
@@ -41,13 +41,8 @@ def find(case: Scenario, key: str) -> Entry:
 
 
 def delete(case: Scenario, key: str) -> None:
-    """Remove one of `entries`, and nothing else."""
-    # `PlanStore.delete` would take the flows, weights and tracings of every network with it.
-    store = store_for(case)
-    cache = ByteCache(store.folder / "plans", store.size_limit)
-    cache.delete(find(case, key).key)
-    if key in cache and cache.problem:
-        raise InputError("", cache.problem)
+    """Remove one of `entries`, and nothing of another network."""
+    keeper(case).delete(find(case, key).key)
 
 
 def import_for(case: Scenario | None, content: bytes, progress: Progress) -> list[Entry]:

@@ -144,7 +144,7 @@ def register(app: Dash) -> None:
         Input("run-missed", "data"),
     )
     def prepare(shown: Any, pinned: Any, *_: Any) -> tuple[Any, Any]:
-        if not shown:
+        if not shown or shown.get("lacks_paths"):
             raise PreventUpdate
         ready = {"scenario": shown["scenario"], "stage": shown.get("stage", 0), "pinned": pinned}
         # A damaged pin is reported when it is drawn.

@@ -4,7 +4,7 @@ A film has `panels` (titles), axes `x` and `y`, `hours` and `times` (one for eac
 `codes`: deflated little-endian uint16 of shape (frames, panels, x classes, y classes), in base64.
 Code 0 is a probability under 10^LOWEST_POWER; 1 to 65535 run from there to 1, evenly in the
 logarithm, which keeps four figures. An `overlay` has Monte Carlo's `codes`, on the same classes.
-assets/tiles.js draws it.
+A first visit opens on the frame `opening`. assets/tiles.js draws it.
 """
 
 import base64
@@ -15,6 +15,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.special import entr
 
 from cpa_app.ui import theme
 from cpa_app.ui.display import Display, clock, number
@@ -98,6 +99,11 @@ def _frames(result: Result, values_per_frame: int) -> np.ndarray:
     return spread(len(result.times_h), min(_MOST_FRAMES, _MOST_VALUES // values_per_frame))
 
 
+def _most_varied(masses: np.ndarray) -> int:
+    """Return the frame in which (frames, locations, …) spread over the most classes."""
+    return int(entr(masses.mean(axis=1).clip(0)).reshape(len(masses), -1).sum(axis=1).argmax())
+
+
 def _film(
     scenario: Scenario, result: Result, frames: np.ndarray, masses: np.ndarray, **parts: Any
 ) -> dict[str, Any]:
@@ -125,6 +131,23 @@ def _equilibrium(scenario: Scenario, edges: Sequence[np.ndarray]) -> dict[str, A
     display = Display(scenario)
     x, y = (display.amount(axis, each[inside]).tolist() for axis, each in enumerate((water, wall)))
     return {"x": x, "y": y, "colour": theme.VERMILION}
+
+
+def limit_within(scenario: Scenario, axis: int, edges: np.ndarray) -> float | None:
+    """Return the limit in display units, if it is on this species and among these classes."""
+    risk = scenario.risk
+    if risk and risk.species == scenario.chemistry.species[axis]:
+        is_shown = edges[0] < risk.limit < edges[-1]
+        return float(Display(scenario).amount(axis, risk.limit)) if is_shown else None
+    return None
+
+
+def _limit_line(scenario: Scenario, **sides: tuple[int, np.ndarray]) -> dict[str, Any] | None:
+    """`sides` has the species and the edges of the film's `x`, its `y`, or both."""
+    for side, (axis, edges) in sides.items():
+        if (value := limit_within(scenario, axis, edges)) is not None:
+            return {side: value, "colour": theme.INK}
+    return None
 
 
 def _window(masses: np.ndarray, axis: int, close_up: bool) -> tuple[int, int]:
@@ -173,7 +196,9 @@ def joint_film(
         x=_species_axis(display, 0, edges[0]),
         y=_species_axis(display, 1, edges[1]),
         top=colour_top(masses),
+        opening=_most_varied(masses),
         curve=_equilibrium(scenario, edges),
+        limit=_limit_line(scenario, x=(0, edges[0]), y=(1, edges[1])),
         overlay=overlay,
         description=f"Heatmaps of {' against '.join(result.species[::-1])} at each location",
     )
@@ -229,7 +254,9 @@ def profile_film(
         x=x,
         y=_species_axis(display, axis, edges),
         top=colour_top(masses[frames]),
+        opening=_most_varied(masses[frames]),
         curve=None,
+        limit=_limit_line(scenario, y=(axis, edges)),
         overlay=overlay,
         description=f"Heatmap: {profile_title(scenario, axis)}",
     )

@@ -6,6 +6,7 @@ import numpy as np
 from dash import html
 
 from cpa_app.session.case import Case
+from cpa_app.session.results import NotCachedError
 from cpa_app.ui import theme
 from cpa_app.ui.fitting import round_step, shortened
 from cpa_core.engines.history.origins import Origins, Tracing
@@ -21,6 +22,8 @@ def origins_of(case: Case, node: int) -> list[Any]:
         words = "This run is too long, or its network too large, for that to be traced."
         return [html.P(words, className="muted")]
     if not tracing.is_cached(store):
+        if not case.stage:
+            raise NotCachedError
         return [html.P("It is traced once the result is finished.", className="muted")]
     origins, step_h = tracing.at(node, store), case.scenario.step_min / 60
     span = hours_text((np.ptp(tracing.frames[-tracing.late :]) + 1) * step_h)

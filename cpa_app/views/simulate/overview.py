@@ -13,7 +13,7 @@ from cpa_app.ui import theme
 from cpa_app.ui.display import Display, clock, number
 from cpa_app.ui.fitting import shortened, spread
 from cpa_app.ui.wording import in_form_words
-from cpa_app.views.simulate.film import LOWEST_POWER, colour_top, even_classes
+from cpa_app.views.simulate.film import LOWEST_POWER, colour_top, even_classes, limit_within
 from cpa_core.results.result import Result
 from cpa_core.scenario import Scenario
 
@@ -118,15 +118,15 @@ def computation(case: Case) -> list[Any]:
 
 
 def history(
-    display: Display,
+    scenario: Scenario,
     result: Result,
     axis: int,
     location: int,
     logarithmic: bool,
     sampled: Result | None = None,
 ) -> dict[str, Any]:
-    """Return one location's classes over time, with its median and 5 and 95 % levels."""
-    edges, masses = even_classes(result, axis)
+    """Return one location's classes over time, with its median, 5 and 95 % levels and limit."""
+    display, (edges, masses) = Display(scenario), even_classes(result, axis)
     frames = spread(len(result.times_h), _MOST_COLUMNS)
     masses = masses[frames, location]
     in_minutes = result.times_h[-1] <= 2
@@ -184,6 +184,10 @@ def history(
             (0.95, "5% and 95%", "dash"),
         )
     ]
+    if (limit := limit_within(scenario, axis, edges)) is not None:
+        line = {"color": theme.INK, "width": 1.2, "dash": "dash"}
+        across = {"x": [0, times[-1]], "y": [limit] * 2, "mode": "lines", "hoverinfo": "skip"}
+        lines.append(across | {"name": "Limit", "line": line})
     layout = {
         "template": theme.template(),
         "legend": {"font": {"size": 11}, "tracegroupgap": 0},

@@ -3,9 +3,11 @@
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html
+from dash.exceptions import PreventUpdate
 
 from cpa_app.downloads import downloads_panel, register_downloads
 from cpa_app.session.case import Case
+from cpa_app.session.results import lacks_paths
 from cpa_app.session.running import report_drawn
 from cpa_app.ui import components as ui
 from cpa_app.ui import fitting
@@ -18,6 +20,7 @@ from cpa_core.results.result import Result
 
 JOINT = "both species"  # No species can have this name.
 _OVERLAYS = {"off": "Off", "frame": "This frame", "steady": "Steady state"}
+_STORES = ("film", "map-film", "node", "chosen", "species")
 
 
 def _stage() -> html.Div:
@@ -59,7 +62,7 @@ def layout() -> html.Div:
     return html.Div(
         [
             html.H1("Simulate", className="visually-hidden"),
-            *(dcc.Store(id=f"simulate-{name}") for name in ("film", "map-film", "node", "chosen")),
+            *(dcc.Store(id=f"simulate-{name}") for name in _STORES),
             html.Div(cards, className="stack follows-result reports-drawn"),
         ]
     )
@@ -77,6 +80,7 @@ def _caption(case: Case, shown_film: dict[str, Any], is_joint: bool, overlay: st
         "The dotted curve is where water and wall are in equilibrium."
         if shown_film["curve"]
         else "",
+        "The dashed line is the limit." if shown_film["limit"] else "",
         f"A frame is shown every {shown_film['stride']} steps." if shown_film["stride"] > 1 else "",
     ]
     if dots := shown_film["overlay"]:
@@ -109,6 +113,14 @@ def register(app: Dash) -> None:
     register_downloads(app, "simulate", "shown")
     shown, view_input = Input("shown", "data"), Input("simulate-view", "value")
     overlay_input = Input("simulate-overlay", "value")
+    # The view is an output of the film, so Dash would hold back all that reads it until that is in.
+    species = Input("simulate-species", "data")
+    in_browser(
+        "player.passOnSpecies",
+        view_input,
+        State("simulate-view", "options"),
+        State("simulate-species", "data"),
+    )
 
     @app.callback(
         Output("simulate-film", "data"),
@@ -171,7 +183,7 @@ def register(app: Dash) -> None:
         Output("simulate-colour", "value"),
         shown,
         Input("simulate-colour", "value"),
-        view_input,
+        species,
         State("simulate-colour", "options"),
     )
     def draw_map(shown: Any, colour: Any, view: Any, offered: Any) -> tuple[Any, ...]:
@@ -180,6 +192,8 @@ def register(app: Dash) -> None:
         colourings = network_map.colourings(case)
         # With a new limit, its chance is what one wants to see.
         colour = colour if offered == ui.listed(colourings) else next(iter(colourings))
+        if colour == "any" and lacks_paths(case.scenario, case.result):
+            raise PreventUpdate
         axis = case.result.axis(view) if view in case.result.species else case.axis
         return network_map.map_film(case, colour, axis), ui.listed(colourings), colour
 
@@ -191,7 +205,7 @@ def register(app: Dash) -> None:
         Output("simulate-origins", "children"),
         Output("simulate-node", "data"),
         shown,
-        view_input,
+        species,
         Input("simulate-location", "value"),
         Input("simulate-node", "data"),
         Input("simulate-scale", "value"),
@@ -210,7 +224,7 @@ def register(app: Dash) -> None:
             origins = origins_of(case, scenario.network.report_nodes[place])
         axis = result.axis(view) if view in result.species else 0
         sampled = _sampled(case, overlay)
-        history = overview.history(case.display, result, axis, place, scale == "log", sampled)
+        history = overview.history(scenario, result, axis, place, scale == "log", sampled)
         return history, ui.listed(places), place, chosen, origins, node
 
     in_browser(

@@ -116,11 +116,38 @@ def test_a_silent_job_gives_up_its_place(tmp_path):
     assert board.join(Ticket("dead", "a", 1, heard=time.time() - boards.SILENT_SECONDS))
     assert board.join(Ticket("next", "b", 1))
     assert not board.join(Ticket("one too many", "c", 1))
-    assert "queue is full" in board.collect("one too many")["message"]
+    assert "queue is full" in board.outcome("one too many")["message"]
+
+
+def test_a_refused_job_says_so_however_often_it_is_asked_and_after_a_cancel(tmp_path):
+    board = Board(tmp_path, Settings(max_jobs=1, max_queue=0))
+    assert board.join(Ticket("running", "a", 1))
+    assert not board.join(Ticket("refused", "b", 1))
+    assert "queue is full" in board.outcome("refused")["message"]
+    assert not board.join(Ticket("cancel", "b", 2), only_cancel=True)
+    assert "queue is full" in board.outcome("refused")["message"]
+    assert board.outcome("cancel") == boards.CANCELLED
+
+
+def test_outcomes_do_not_pile_up(tmp_path, monkeypatch):
+    board = Board(tmp_path, Settings())
+    board.join(Ticket("old", "a", 1), only_cancel=True)
+    monkeypatch.setattr(boards, "_KEPT_SECONDS", 0)
+    board.join(Ticket("new", "a", 2), only_cancel=True)
+    assert [board.outcome(id)["state"] for id in ("old", "new")] == ["failed", "cancelled"]
+
+
+def test_one_quick_job_at_a_time_passes_the_long_ones(tmp_path):
+    board, ids = Board(tmp_path, Settings(max_jobs=1)), ["long", "longer", "quick", "quick too"]
+    for id in ids:
+        board.join(Ticket(id, id, 1, quick="quick" in id))
+    assert [board.place(board.tickets(), id) for id in ids] == [0, 1, 0, 1]
+    board.finish("quick", boards.CANCELLED)
+    assert [board.place(board.tickets(), id) for id in ("longer", "quick too")] == [1, 0]
 
 
 def test_a_cache_that_cannot_be_written_is_explained(tmp_path):
     (tmp_path / "file").touch()
     board = Board(tmp_path / "file" / "jobs", Settings())
     assert not board.join(Ticket("job", "page", 1))
-    assert "cache folder cannot be used" in board.collect("job")["message"]
+    assert "cache folder cannot be used" in board.outcome("job")["message"]

@@ -50,7 +50,7 @@ def test_a_damaged_result_goes_back_to_the_queue_and_no_page_computes_it(scenari
         file.write_bytes(file.read_bytes()[:-5000] + b"\x3f" * 5000)
     with pytest.raises(NotCachedError):
         _ = Case(scenario).result
-    assert running.plan_run(scenario.to_dict(), was_missed=True)["way"] == "job"
+    assert running.plan_run(scenario.to_dict(), must_queue=True)["way"] == "job"
     assert not Computation(scenario).is_done
 
 
@@ -76,6 +76,22 @@ def test_only_a_build_needs_a_job(scenario):
     edited = weighted(scenario, 0.5)
     assert running.plan_run(edited.to_dict())["way"] == "ready"
     assert Computation(edited).is_done
+
+
+def test_a_worker_does_one_quick_run_at_a_time_and_the_next_is_a_quick_job(scenario, monkeypatch):
+    first, second = (weighted(scenario, weight).to_dict() for weight in (0.5, 0.6))
+    assert not running.is_quick_job({"scenario": first})
+    assert not running.is_quick_job({"scenario": "nonsense"})
+    job(scenario)
+    compute, meanwhile = Computation.compute, []
+
+    def interrupted(computation):
+        meanwhile.append(running.plan_run(second)["way"])
+        compute(computation)
+
+    monkeypatch.setattr(Computation, "compute", interrupted)
+    assert (running.plan_run(first)["way"], meanwhile) == ("ready", ["job"])
+    assert running.is_quick_job({"scenario": second})
 
 
 def test_a_long_run_waits_to_be_asked_for(scenario, monkeypatch):

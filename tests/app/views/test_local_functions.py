@@ -5,6 +5,7 @@ import base64
 import pytest
 
 from cpa_app.session.documents import document_of
+from cpa_app.session.results import Computation
 from cpa_app.views.local_functions import cached, page, plans
 from cpa_core import InputError, load_example
 from cpa_core.store import Store
@@ -54,10 +55,14 @@ def test_a_plan_is_imported_only_beside_its_network_and_never_into_the_shared_st
     assert (Store().entries(), PlanStore(Store()).size()) == ([], 0)
 
 
-def test_deleting_a_plan_leaves_all_that_other_networks_have_cached():
-    (mine,), before = plans.entries(MINE), plans.keeper(MINE).size()
-    page._act("Delete", mine.key, document_of(MINE))
-    assert plans.keeper(THEIRS).size() == before - mine.size
+def test_deleting_a_plan_takes_all_of_its_network_and_nothing_of_another():
+    plans.keeper(MINE).clear()
+    Computation(THEIRS).compute()
+    theirs = plans.keeper(THEIRS).size()
+    Computation(MINE).compute()
+    page._act("Delete", plans.key_of(MINE), document_of(MINE))
+    assert plans.keeper(THEIRS).size() == theirs
+    assert [Computation(case).is_done for case in (MINE, THEIRS)] == [False, True]
 
 
 def test_a_network_that_the_server_has_lost_is_asked_for_again():

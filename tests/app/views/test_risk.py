@@ -9,14 +9,17 @@ import pandas as pd
 import pytest
 
 from cpa_app.downloads import figures, summary
+from cpa_app.downloads.cautions import cautions
+from cpa_app.downloads.inputs import input_tables
 from cpa_app.downloads.panel import table_file
 from cpa_app.downloads.report import report_html
-from cpa_app.session.case import View, make_pin, read_pin
+from cpa_app.session.case import Case, View, make_pin, read_pin
 from cpa_app.views.risk.limit_form import changes_for, form_of
 from cpa_core.scenario import Scenario
 from cpa_core.scenario.files import example_names, load_example
 from cpa_core.support.errors import InputError
 from tests.helpers.paths import DATA
+from tests.helpers.small_network import NETWORK, small_network
 
 # Chlorine halves in each segment, so 10%, 20% and 40% of the readings are under 0.2 mg/L.
 PIN = json.loads((DATA / "pin-v1.json").read_text())
@@ -29,11 +32,11 @@ def view_of(changes=None, **stored):
 
 
 def computed(scenario, **stored):
-    view = View.of({"scenario": scenario.to_dict(), **stored})
-    for case in filter(None, (view.case, view.pinned)):
+    stored = {"scenario": scenario.to_dict(), **stored}
+    for case in map(Case.of, filter(None, (stored, stored.get("pinned")))):
         if not case.computation.is_done:
             case.computation.compute()
-    return view
+    return View.of(stored)
 
 
 def workbook_of(view):
@@ -48,6 +51,38 @@ def test_a_version_1_pin_is_read_and_written():
     assert make_pin(PIN) == PIN
     with pytest.raises(InputError, match="another version"):
         read_pin(PIN | {"format": 2})
+
+
+def test_a_level_that_is_passed_at_the_first_reading_is_passed_from_the_start():
+    case = computed(small_network()).case
+    first = {name: summary.measures(case, at).first for at, name in enumerate(case.table.index)}
+    assert (first["Lake"], first["Tap"][:5]) == ("from the start", "after")
+
+
+@pytest.mark.parametrize(
+    ("changes", "in_the_water"),
+    [
+        ({}, "0.3 to 0.9 /day"),
+        ({"chemistry": {"model": "chlorine", "parameters": {"bulk_decay": "2 /day"}}}, "2 /day"),
+    ],
+)
+def test_the_report_gives_the_rates_that_come_from_the_file(changes, in_the_water):
+    reactions = "[REACTIONS]\nGLOBAL BULK -0.3\nGLOBAL WALL -0.1\nBULK 2 -0.9\n[END]"
+    case = computed(small_network(NETWORK.replace("[END]", reactions)).replace(changes)).case
+    rows = dict(input_tables(case)["Chemistry"].rows)
+    assert (rows["Decay in the water"], rows["Decay at the wall"]) == (in_the_water, "0.1 m/day")
+    assert rows["Molecular diffusivity"] == "1.208e-9 m²/s"
+
+
+@pytest.mark.parametrize(("units", "default"), [("SI", "1.022e-6 m²/s"), ("US", "1.1e-5 ft²/s")])
+def test_defaults_are_in_the_users_units(units, default):
+    changes = {"display.units": units, "chemistry": {"model": "chlorine"}}
+    rows = dict(input_tables(view_of(changes).case)["Chemistry"].rows)
+    assert rows["Kinematic viscosity of water"] == f"{default} (default)"
+
+
+def test_the_example_town_calls_for_no_caution():
+    assert cautions(computed(load_example("town"))) == []
 
 
 def test_a_what_if_is_compared_with_the_pin():

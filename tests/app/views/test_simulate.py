@@ -6,13 +6,17 @@ import zlib
 import numpy as np
 import pytest
 
+from cpa_app.downloads import summary
+from cpa_app.session.case import Case
+from cpa_app.session.results import Computation
 from cpa_app.ui import fitting
 from cpa_app.ui.display import Display, clock, number
-from cpa_app.views.simulate import film, overview
+from cpa_app.views.simulate import film, network_map, overview
 from cpa_app.views.simulate.sketch import sketch
 from cpa_core.automaton.partition import Partition
 from cpa_core.engines.numerics.labelling import make_result
 from cpa_core.scenario.files import load_example
+from tests.helpers.small_network import small_network
 
 
 def random_result(changes, shape=(40, 50)):
@@ -77,12 +81,33 @@ def test_a_long_run_on_many_locations_is_thinned_but_keeps_its_ends():
 
 def test_the_history_of_a_location_adds_up_to_one_at_every_time():
     scenario, result = random_result({"run.duration": "3 h"})
-    heatmap, median, *_ = overview.history(Display(scenario), result, 1, 2, logarithmic=True)[
-        "data"
-    ]
+    heatmap, median, *_ = overview.history(scenario, result, 1, 2, logarithmic=True)["data"]
     np.testing.assert_allclose(np.sum(heatmap["customdata"], axis=0), 1, atol=1e-4)
     np.testing.assert_allclose(10 ** np.array(heatmap["z"]), heatmap["customdata"], atol=2e-6)
     np.testing.assert_allclose(median["y"], result.quantile(0.5, "adsorbed")[200.0])
+
+
+def test_the_limit_is_drawn_on_its_own_species_in_the_users_units():
+    changes = {"run.duration": "1 h", "risk.limit": "0.3 mg/L", "display.concentration": "ug/L"}
+    scenario, result = random_result(changes)
+    assert film.joint_film(scenario, result, [0])["limit"]["x"] == pytest.approx(300)
+    assert film.profile_film(scenario, result, 0)["limit"]["y"] == pytest.approx(300)
+    assert film.profile_film(scenario, result, 1)["limit"] is None
+    *_, limit = overview.history(scenario, result, 0, 2, logarithmic=False)["data"]
+    assert (limit["name"], limit["y"]) == ("Limit", pytest.approx([300, 300]))
+
+
+def test_a_networks_first_preview_has_its_final_map_and_leaves_out_what_needs_paths(empty_cache):
+    scenario, seen = small_network(), []
+
+    def look(stage, _=None):
+        case = Case(scenario, stage=stage)
+        at_risk = summary.network_figures(case)[1][1]
+        seen.append((network_map.map_film(case, "breach", 0)["codes"], at_risk))
+
+    Computation(scenario).compute(show=look)
+    look(0)
+    assert (seen[0][0], seen[0][1], seen[-1][1]) == (seen[-1][0], "…", "3 of 3")
 
 
 def test_names_reach_plotly_as_text():
