@@ -15,10 +15,14 @@ from cpa_core.scenario.files import example_names, load_example, load_scenario
 from cpa_core.store import Store
 from cpa_core.support.errors import InputError
 from cpa_core.support.release import __version__ as __version__
+from cpa_core.sweep.dose import Dose, find_dose
+from cpa_core.sweep.ranking import Ranking, rank_inputs
 
 __all__ = [
     "Check",
+    "Dose",
     "InputError",
+    "Ranking",
     "Result",
     "Scenario",
     "Store",
@@ -26,7 +30,9 @@ __all__ = [
     "check",
     "estimate",
     "example_names",
+    "find_dose",
     "load_example",
     "load_scenario",
+    "rank_inputs",
     "run",
 ]

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from cpa_app.cli import cache, run, samples, serve, sweep
+from cpa_app.cli import advice, cache, run, samples, serve, sweep
 from cpa_core import __version__
 from cpa_core.support.errors import InputError
 
@@ -23,11 +23,11 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
-        prog="cpa", description="Probabilities of concentrations along a water main, over time."
+        prog="cpa", description="Probabilities of concentrations in water mains and networks."
     )
     parser.add_argument("--version", action="version", version=f"cpa {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (serve, run, samples, sweep, cache):
+    for command in (serve, run, advice, samples, sweep, cache):
         command.add_parser(subparsers)
     return parser
 

@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import sys
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ from cpa_app.cli.shared import add_run_options, progress_bar, refuse_overwriting
 from cpa_core.engines.check import Check, check
 from cpa_core.engines.choice import answer
 from cpa_core.engines.monte_carlo.engine import MonteCarlo, count_on_threads
-from cpa_core.model.source import Source
 from cpa_core.results.result import Result
 from cpa_core.risk.measures import risk_of
 from cpa_core.risk.sentences import caveat, hours_text, statement
@@ -28,6 +28,7 @@ _FILES = {
     "summary": "mean, percentiles and chance of a breach, a row for each reading",
     "risk": "the measures of risk, a row for each location",
 }
+_FLOW_KEYS = ("flow_draws", "failed_draws")
 _CHECK_KEYS = ("agrees", "distance", "sampling_error", "runs", "message")
 
 
@@ -76,9 +77,9 @@ def _run(options: argparse.Namespace) -> None:
     if options.scheduler and options.engine == "automaton":
         raise InputError("--scheduler", "only Monte Carlo is spread; leave out --engine automaton.")
     scenario, files = load_scenario(options.scenario), _files(options)
-    for name, path in files.items() if scenario.network else ():
-        named = Path(options.scenario).parent / scenario.to_dict()["network"].get("file", "")
-        refuse_overwriting(path, str(named), f"--{name}", "the network file")
+    for table, (name, path) in product(("network", "chemistry"), files.items()):
+        named = Path(options.scenario).parent / scenario.to_dict().get(table, {}).get("file", "")
+        refuse_overwriting(path, str(named), f"--{name}", f"the {table} file")
     if "risk" in files:
         risk_of(scenario)
     result, verdict = _compute(scenario, options)
@@ -96,6 +97,7 @@ def _run(options: argparse.Namespace) -> None:
         "reason": result.reason,
         "scheme": None if result.runs else result.engine,
         "runs": result.runs,
+        **({name: getattr(result, name) for name in _FLOW_KEYS} if result.flow_draws else {}),
         "resolution": list(result.partition.shape),
         "times": len(result.times_h),
         "locations": len(result.locations_m),
@@ -116,15 +118,12 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _hold_notes(scenario: Scenario) -> list[str]:
-    laws: dict[str, Source | None] = {"source": scenario.source}
-    if scenario.network:
-        laws = {source.path: source.law for source in scenario.network.sources}
     return [
         f"{path}.mean_hold is not given, so the source takes a new value every "
         f"{hours_text(scenario.step_min / 60)}. The risk can be far higher or lower if it keeps "
         f'its level. To see how much: cpa sweep --vary "{path}.mean_hold=1 day,7 days".'
-        for path, law in laws.items()
-        if scenario.risk and law and law.hold_is_assumed
+        for path, law in scenario.sources.items()
+        if scenario.risk and law.hold_is_assumed
     ]
 
 

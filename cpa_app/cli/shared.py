@@ -28,11 +28,19 @@ def whole_number(lowest: int, highest: int) -> Callable[[str], int]:
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
-    """Add the scenario and the choice of engine."""
+    """Add the scenario, the choice of engine, and where to run it."""
+    add_sampling_options(parser)
+    parser.add_argument("--engine", choices=ENGINES, default="auto", help="default: auto")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="compute on this Dask cluster, not on local cores"
+    )
+
+
+def add_sampling_options(parser: argparse.ArgumentParser) -> None:
+    """Add the scenario, and Monte Carlo's runs and seed."""
     parser.add_argument(
         "scenario", metavar="SCENARIO", help="a scenario file (TOML), or an EPANET network (.inp)"
     )
-    parser.add_argument("--engine", choices=ENGINES, default="auto", help="default: auto")
     parser.add_argument(
         "--runs",
         type=whole_number(1, MAX_RUNS),
@@ -45,9 +53,6 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         default=0,
         metavar="N",
         help="Monte Carlo seed (default: 0)",
-    )
-    parser.add_argument(
-        "--scheduler", metavar="ADDRESS", help="compute on this Dask cluster, not on local cores"
     )
 
 

@@ -241,7 +241,7 @@ def _reaction_rows(scenario: Scenario) -> list[list[str]]:
 def _run(case: Case) -> TextTable:
     scenario, result = case.scenario, case.result
     initial, unset = scenario.to_dict().get("initial", {}), "0"
-    if scenario.network and scenario.network.initial_scale:
+    if scenario.network and scenario.network.initial:
         unset = "As in the network file"
     rows = [
         ["Duration", f"{clock(result.times_h[-1])}, in steps of {clock(scenario.step_min / 60)}"],

@@ -7,7 +7,7 @@ from typing import Any
 
 from cpa_app.editor.paths import Document, get, put, take
 from cpa_app.session.documents import document_of, network_of
-from cpa_core.model.chemistry.kinetics import read_chemistry
+from cpa_core.model.chemistry.reading import read_chemistry
 from cpa_core.scenario import Scenario
 from cpa_core.scenario.files import example_names, load_example
 from cpa_core.scenario.network_chemistry import read_substance

@@ -81,7 +81,11 @@ class Verdict(NamedTuple):
         if share:
             place = f"node {self.node}" if self.node else distance_text(scenario, location_m)
             digits = 2 if gap > 0.05 else 3
-            what = f"{level[0]} above {amount_text(scenario, level[1], 4)}" if level else "a breach"
+            what = (
+                f"{level[0]} above {amount_text(scenario, level[1], 4, level[0])}"
+                if level
+                else "a breach"
+            )
             message = (
                 f"Disagrees with {runs:,} Monte Carlo runs{'' if level else ' at your limit,'} at "
                 f"{max(share, 0.01):.0%} of the readings. At {place} "
@@ -138,8 +142,9 @@ def check(
 
 def compare(scenario: Scenario, result: Result, sampled: Result) -> Verdict:
     """Return the check of `result` against these Monte Carlo runs."""
-    runs, noise = sampled.runs, 2.5 / result.runs**0.5 if result.runs else 0
-    in_water = result.species[:1] if scenario.chemistry.has_wall else result.species
+    runs, own = sampled.flow_draws or sampled.runs, result.flow_draws or result.runs
+    noise = 2.5 / own**0.5 if own else 0
+    in_water = scenario.chemistry.in_water
     levels = [(name, cut) for name in in_water for cut in _cuts(scenario, result, sampled, name)]
     claimed, found = (
         np.concatenate([_exceedances(each, name, levels) for name in in_water], axis=-1)
@@ -187,16 +192,17 @@ def _at_the_limit(
         return None
     with contextlib.suppress(InputError):
         claimed, found = breach_probability(scenario, result).to_numpy(), paths.by_step
+        runs = sampled.flow_draws or sampled.runs
         nearer_end = np.minimum(claimed, 1 - claimed)
         allowance = np.clip(_AT_THE_LIMIT * nearer_end, _LEAST_ALLOWANCE, _ALLOWANCE) + noise
         lengths = np.arange(len(found) + 1.0)
         variance = np.maximum(
             paths.total_steps @ lengths**2 - (paths.total_steps @ lengths) ** 2, 0
         )
-        error = -ndtri(_FALSE_ALARMS / (2 * len(variance))) * np.sqrt(variance / sampled.runs)
+        error = -ndtri(_FALSE_ALARMS / (2 * len(variance))) * np.sqrt(variance / runs)
         is_biased = np.abs((claimed - found).sum(axis=0)) > allowance.sum(axis=0) + error
         claimed, found, allowance = (each[..., None] for each in (claimed, found, allowance))
-        return _finding(claimed, found, sampled.runs, allowance, is_biased[:, None])
+        return _finding(claimed, found, runs, allowance, is_biased[:, None])
     return None
 
 
@@ -225,6 +231,8 @@ def _exceedances(result: Result, species: str, levels: list[tuple[str, float]]) 
 
 def _advice(scenario: Scenario, result: Result) -> str:
     settings = scenario.automaton
+    if scenario.complication:
+        return "Ask for more runs."
     if scenario.network:
         return "Leave the choice of engine to auto, or use Monte Carlo."
     if settings.scheme == "paper":

@@ -42,6 +42,12 @@ def automaton_for(scenario: Scenario) -> AutomatonEngine:
     """Return the first automaton that supports the scenario, which is a main's."""
     if scenario.network:
         raise InputError("network", "a network has a transport plan, and no local function.")
+    if scenario.complication:
+        raise InputError(
+            "automaton",
+            f"the automaton cannot run, as {scenario.complication}. Set the Method to Automatic "
+            "(leave out [automaton] and --engine).",
+        )
     return next(kind(scenario) for kind in _AUTOMATA if kind.supports(scenario))
 
 
@@ -56,10 +62,15 @@ def choose(name: str, sampling: MonteCarlo) -> tuple[Engine, str]:
         engine, reason = _choose_for_network(name, sampling)
         engine.estimate()
         return engine, reason
+    is_free, asked = _is_free(name, scenario), scenario.engine if name == "auto" else name
+    if scenario.complication and (is_free or asked == "monte-carlo"):
+        engine, reason = sampling, scenario.complication if is_free else "it was asked for"
+        if scenario.is_certain and is_free:
+            engine, reason = OnePath(scenario, 1), "nothing is uncertain"
+        engine.estimate()
+        return engine, reason
     automaton = automaton_for(scenario)
-    is_free = _is_free(name, scenario)
     reason = "the case's method settings ask for it" if name == "auto" else "it was asked for"
-    asked = scenario.engine if name == "auto" else name
     engine = sampling if asked == "monte-carlo" else automaton
     if engine is automaton and OnePath.supports(scenario) and scenario.chemistry.has_wall:
         engine, reason = OnePath(scenario, 1), "nothing is uncertain"
@@ -169,6 +180,8 @@ def _with_breaches(
 
 def _explained(result: Result, reason: str) -> Result:
     method = f"Monte Carlo ({result.runs:,} runs)" if result.runs else "the automaton"
+    if result.flow_draws:
+        method = f"{method[:-1]} on {result.flow_draws:,} draws of the flows)"
     if result.notes and result.notes[-1] == ONE_PATH_NOTE:
         method = "one exact path"
     return replace(result, reason=f"Computed by {method}, because {reason}.")

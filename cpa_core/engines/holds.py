@@ -9,10 +9,7 @@ _MOST_HOLDS, _RUNS = 3, 3072
 
 def assumed_holds(scenario: Scenario) -> list[str]:
     """Return the paths of the holds that would matter, and are not given."""
-    if not scenario.network:
-        return ["source.mean_hold"] * scenario.source.hold_is_assumed
-    own = [each for each in scenario.network.sources if each.law and each.law.hold_is_assumed]
-    return [f"{each.path}.mean_hold" for each in own]
+    return [f"{path}.mean_hold" for path, law in scenario.sources.items() if law.hold_is_assumed]
 
 
 def other_holds(scenario: Scenario) -> dict[str, MonteCarlo]:

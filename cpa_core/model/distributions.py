@@ -1,7 +1,8 @@
-"""The laws that a source or an initial value can follow."""
+"""The laws that a source, an initial value or a constant can follow."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -23,7 +24,7 @@ _TAIL_SIGMAS = 4.75
 
 
 class Distribution(Protocol):
-    """A law on values of zero or more, in mg/L or mg/m²."""
+    """A law on values of zero or more."""
 
     @property
     def high(self) -> float:
@@ -145,8 +146,57 @@ def read_distribution(table: Fields, unit: str, *other_keys: str) -> Distributio
     return _read_classes(table, unit)
 
 
+def read_law(table: Fields, key: str, unit: str, default: str | None = None) -> Distribution:
+    """Read a key that holds one quantity, or a table with a `kind`."""
+    if isinstance(table.values.get(key), Mapping):
+        return read_distribution(table.table(key), unit)
+    return Constant(table.amount(key, unit, default))
+
+
+def written_unit(table: Fields) -> str:
+    """Return the unit of a law's first value, for a quantity that may have any."""
+    key = KEYS_OF_KIND[table.choice("kind", KEYS_OF_KIND)][0]
+    return table.text(key, "") if key == "unit" else units.unit_of(table.get(key), table.field(key))
+
+
+def scaled_table(table: Mapping[str, Any], factor: float) -> dict[str, Any]:
+    """Return the keys of a law's table that change when its values are multiplied."""
+    if table["kind"] == "classes":
+        return {"edges": [units.tidy(edge * factor) for edge in table["edges"]]}
+    keys = [key for key in KEYS_OF_KIND[table["kind"]] if key != "geometric_sd"]
+    return {key: units.times(table[key], factor) for key in keys}
+
+
+def level_of(law: Distribution, probability: float = 0.5) -> float:
+    """Return one quantile of a law; by default its median."""
+    return float(law.quantile(np.array(probability)))
+
+
+def mean_of(law: Distribution) -> float:
+    """Return the mean of a law, to about three figures."""
+    return float(law.quantile((np.arange(2000) + 0.5) / 2000).mean())
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """Another law, times a factor above zero."""
+
+    law: Distribution
+    factor: float
+
+    @property
+    def high(self) -> float:
+        return self.law.high * self.factor
+
+    def cdf(self, values: np.ndarray) -> np.ndarray:
+        return self.law.cdf(values / self.factor)
+
+    def quantile(self, levels: np.ndarray) -> np.ndarray:
+        return self.law.quantile(levels) * self.factor
+
+
 def _read_classes(table: Fields, unit: str) -> Classes:
-    scale = units.factor(table.text("unit"), unit, table.field("unit"))
+    scale = units.factor(table.text("unit", None if unit else ""), unit, table.field("unit"))
     edges = [units.tidy(edge * scale) for edge in table.numbers("edges", MAX_CLASSES + 1)]
     weights = table.numbers("weights", MAX_CLASSES)
     if len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any() or edges[-1] < 1e-30:

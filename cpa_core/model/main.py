@@ -1,15 +1,21 @@
 """A main: a list of segments in steady plug flow, and the places where it is read."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
 
+from cpa_core.model.distributions import Constant, Distribution, Scaled, level_of, read_law
 from cpa_core.support.errors import quoted
 from cpa_core.support.fields import Fields
 from cpa_core.support.limits import MAX_LOCATIONS
 from cpa_core.support.units import tidy
+
+SLOWEST_FLOW = 0.02
+"""Of an uncertain flow, as a share of its median."""
+_FLOW_UNITS = {"flow": "m^3/min", "velocity": "m/min", "flow_factor": ""}
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,25 @@ class Main:
     stretches: tuple[Piece, ...]
     location_names: tuple[str, ...]
     """Empty for a location that has only its distance."""
+    flow_factor: tuple[str, Distribution] | None = None
+    """The path of an uncertain flow, and its law as a factor on that of all segments."""
+
+    def at_flow(self, factor: float) -> "Main":
+        """Return the main with every flow multiplied, and known."""
+        scaled = {
+            each: replace(each, velocity_m_per_min=each.velocity_m_per_min * factor)
+            for each in self.segments
+        }
+        stretches = tuple(Piece(scaled[each.segment], each.length_m) for each in self.stretches)
+        return Main(tuple(map(scaled.__getitem__, self.segments)), stretches, self.location_names)
+
+    def lags(self, step_min: float) -> np.ndarray:
+        """Return the travel time to each location, rounded to whole steps."""
+        return np.floor(self.travel_min / step_min + 0.5 - 1e-9).astype(np.int64)
+
+    def slowest(self) -> "Main":
+        """Return the main at a flow that all but one run in a thousand exceed."""
+        return self.at_flow(level_of(self.flow_factor[1], 0.001)) if self.flow_factor else self
 
     @property
     def locations_m(self) -> np.ndarray:
@@ -68,7 +93,7 @@ class Main:
 
 def read_main(table: Fields) -> Main:
     """Read `[pipe]`: one uniform pipe, or `segments`."""
-    table.only("length", "diameter", "velocity", "flow", "report_every", "segments")
+    table.only("length", "diameter", "velocity", "flow", "flow_factor", "report_every", "segments")
     rows = table.tables("segments", MAX_LOCATIONS)
     for key in ("length", "diameter", "velocity", "flow"):
         if rows and key in table:
@@ -96,7 +121,27 @@ def read_main(table: Fields) -> Main:
     if len(stretches) > MAX_LOCATIONS:
         raise _too_many_locations(table, len(stretches))
     names[-1] = names[-1] or "Consumer"
-    return Main(tuple(segments), tuple(stretches), tuple(names))
+    return _with_flow_law(table, Main(tuple(segments), tuple(stretches), tuple(names)))
+
+
+def _with_flow_law(table: Fields, main: Main) -> Main:
+    """Put the main at its median flow, with the law of a factor on that."""
+    keys = [key for key in ("flow", "velocity") if isinstance(table.values.get(key), Mapping)]
+    if keys and "flow_factor" in table:
+        raise table.error("flow_factor", f"the {keys[0]} is a distribution already. Keep one.")
+    if (key := next(iter(keys), "flow_factor")) not in table:
+        return main
+    law = read_law(table, key, _FLOW_UNITS[key])
+    if level_of(law, 0.001) <= SLOWEST_FLOW * (median := level_of(law)):
+        raise table.error(
+            key,
+            "still water cannot be modelled, and this flow can be nearly zero. Keep it above "
+            f"{SLOWEST_FLOW:.0%} of its median, as a lognormal or a uniform distribution does.",
+        )
+    main = main if keys else main.at_flow(median)
+    if isinstance(law, Constant):
+        return main
+    return replace(main, flow_factor=(table.field(key), Scaled(law, 1 / median)))
 
 
 def _too_many_locations(table: Fields, count: float) -> Exception:
@@ -110,10 +155,17 @@ def _read_segment(row: Fields) -> Segment:
     length, diameter = row.positive("length", "m"), row.positive("diameter", "m")
     if ("flow" in row) == ("velocity" in row):
         raise row.error("flow", "give either the flow or the velocity, and not both.")
-    if "flow" in row:
-        key, velocity = "flow", row.quantity("flow", "m^3/min") / (math.pi * diameter**2 / 4)
+    key = "flow" if "flow" in row else "velocity"
+    if not isinstance(row.get(key), Mapping):
+        velocity = row.quantity(key, _FLOW_UNITS[key])
+    elif row.path == "pipe":
+        velocity = level_of(read_law(row, key, _FLOW_UNITS[key]))
     else:
-        key, velocity = "velocity", row.quantity("velocity", "m/min")
+        cause = (
+            "give the usual flow here, and the distribution as a factor on all: pipe.flow_factor."
+        )
+        raise row.error(key, cause)
+    velocity /= math.pi * diameter**2 / 4 if key == "flow" else 1
     if velocity == 0:
         raise row.error(
             key,

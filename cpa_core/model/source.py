@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cpa_core.model.chemistry.kinetics import Chemistry
-from cpa_core.model.distributions import Constant, Distribution, read_distribution
+from cpa_core.model.distributions import Constant, Distribution, read_distribution, read_law
 from cpa_core.support.fields import Fields
 from cpa_core.support.limits import MAX_EVENTS
-from cpa_core.support.units import WATER_UNIT
 
 
 @dataclass(frozen=True)
@@ -23,17 +22,23 @@ class Event:
 
 @dataclass(frozen=True)
 class Source:
-    """The law of the first species at the inlet."""
+    """The law of one species at the inlet."""
 
     distribution: Distribution
     redraw: float
     """The probability of a new draw at each step: step / mean hold."""
     events: tuple[Event, ...]
-    background: float
-    """The constant inlet level of a second species in the water, in mg/L."""
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
     hold_is_assumed: bool = False
     """Whether it is uncertain, and the scenario does not say how long it keeps a value."""
+    species: int = 0
+    backgrounds: tuple[Distribution, ...] = ()
+    """On a main, the inlet level of each species in the water, drawn once a run; its own is 0."""
+
+    @property
+    def background(self) -> float:
+        """The top of the second species' inlet level."""
+        return self.backgrounds[1].high if len(self.backgrounds) > 1 else 0.0
 
     @property
     def distributions(self) -> tuple[Distribution, ...]:
@@ -42,7 +47,7 @@ class Source:
 
     @property
     def high(self) -> float:
-        """The top of the source's range, in mg/L."""
+        """The top of the source's range."""
         return max(distribution.high for distribution in self.distributions)
 
     def delayed(self, steps: int) -> "Source":
@@ -82,27 +87,48 @@ class Source:
         return values
 
 
-def read_source(
-    table: Fields, chemistry: Chemistry, step_min: float, steps: int, unit: str = WATER_UNIT
-) -> Source:
-    """Read `[source]` and its events, with their values in `unit`."""
+def read_species(table: Fields, chemistry: Chemistry) -> int:
+    """Read the `species` of a source."""
+    name = table.values.get("species")
+    if name in chemistry.in_water and name not in chemistry.dosable:
+        raise table.error("species", f"{name} follows from other species, so it has no source.")
+    if not chemistry.dosable:
+        raise table.error("species", "no species in the water has a rate, so none has a source.")
+    return chemistry.species.index(table.choice("species", chemistry.dosable, chemistry.dosable[0]))
+
+
+def read_inlet(table: Fields, chemistry: Chemistry, step_min: float, steps: int) -> Source:
+    """Read a main's `[source]`, with the other species in its water."""
+    species = read_species(table, chemistry)
+    source = read_source(table, chemistry.units[species], step_min, steps, "background")
+    others = [name for name in chemistry.dosable if name != chemistry.species[species]]
+    levels = table.table("background").only(*others)
+    backgrounds = tuple(
+        read_law(levels, name, chemistry.unit(name), chemistry.usual_level(name))
+        if name in others
+        else Constant(0.0)
+        for name in chemistry.in_water
+    )
+    return replace(source, species=species, backgrounds=backgrounds)
+
+
+def read_source(table: Fields, unit: str, step_min: float, steps: int, *other_keys: str) -> Source:
+    """Read a source's law and its events, with their values in `unit`."""
     if table.values.get("kind") == "samples":
         raise table.error(
             "kind",
             'kind "samples" names a file, so it works only in a scenario file opened from disk. '
             "In the dashboard, drop the lab file on the source instead.",
         )
-    distribution = read_distribution(table, unit, "mean_hold", "origin", "background", "events")
+    distribution = read_distribution(
+        table, unit, "mean_hold", "origin", "events", "species", *other_keys
+    )
     table.text("origin", "")
     hold = table.positive("mean_hold", "min") if "mean_hold" in table else step_min
     if hold < step_min:
         raise table.error(
             "mean_hold", f"cannot be shorter than the step ({step_min:g} min). Shorten the step."
         )
-    others = () if chemistry.has_wall else chemistry.species[1:]
-    levels = table.table("background").only(*others)
-    background = levels.amount(others[0], WATER_UNIT, "0 mg/L") if others else 0.0
-
     events: list[Event] = []
     notes: list[str] = []
     for row in table.tables("events", MAX_EVENTS):
@@ -112,7 +138,7 @@ def read_source(
         events.append(event)
     laws = (distribution, *(event.distribution for event in events))
     assumed = "mean_hold" not in table and not all(isinstance(law, Constant) for law in laws)
-    return Source(distribution, step_min / hold, tuple(events), background, tuple(notes), assumed)
+    return Source(distribution, step_min / hold, tuple(events), tuple(notes), assumed)
 
 
 def _read_event(row: Fields, unit: str, step_min: float, steps: int, notes: list[str]) -> Event:

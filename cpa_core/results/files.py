@@ -17,7 +17,7 @@ from cpa_core.results.nodes import NodeMeasures
 from cpa_core.support.errors import InputError
 
 FORMAT = 2
-"""Format 1 lacks `reason`, `breaches`, `variance_ratios` and `nodes`, which take their defaults."""
+"""Format 1 lacks the fields from `reason` on, which take their defaults."""
 CSV_COLUMNS = ("time_h", "location_m", "species", "unit", "lower", "upper", "probability")
 _ARRAYS = ("times_h", "time_offsets_h", "locations_m", "joint")
 _BREACHES, _NODES = "breaches_", "nodes_"
@@ -98,7 +98,8 @@ def from_bytes(data: bytes, make: Callable[..., Any]) -> Any:
             }
             fields |= {name: archive[name] for name in _ARRAYS}
             for name in _PER_SPECIES:
-                axes = tuple(archive[f"{name}_{i}"] for i in range(len(fields["species"])))
+                count = len(fields["species"][: 2 if name == "joint_partition" else None])
+                axes = tuple(archive[f"{name}_{i}"] for i in range(count))
                 fields[name] = axes if name == "marginals" else Partition(axes)
             fields["variance_ratios"] = archive.get("variance_ratios")
             if about := fields.get("breaches"):

@@ -37,7 +37,8 @@ class Result:
     Attributes:
         engine: "plug-flow", "paper", "history" or "monte-carlo".
         species: The names of the species, in the order of the partitions' axes.
-        units: The unit of each species: "mg/L" in the water, "mg/m^2" on the wall.
+        units: The unit of each species: "mg/L" in the water and "mg/m^2" on the wall, or an
+            .msx file's own.
         times_h: (T,) the kept times, in hours: whole steps from 0, which ends any warm-up.
         time_offsets_h: (L,) hours, at most half a step. Added to a time after 0, each gives that
             location's exact time.
@@ -45,8 +46,8 @@ class Result:
         location_names: L names or node IDs; empty for a location that has only its distance.
         partition: The classes of `marginals`, in `units`.
         marginals: For each species, (T, L, classes) probabilities on `partition`.
-        joint_partition: The classes of `joint`, in `units`.
-        joint: (T, L, *joint_partition.shape) probabilities of all species together.
+        joint_partition: The classes of `joint`, in the units of `joint_species`.
+        joint: (T, L, *joint_partition.shape) probabilities of those species together.
         dropped: The most probability that the threshold dropped at one location in one step.
         escaped: The most probability that left the box at one location in one step.
         runs: The number of Monte Carlo paths; 0 for an automaton.
@@ -57,6 +58,9 @@ class Result:
         breaches: What whole paths say about the scenario's limit; read it with `cpa_core.risk`.
         variance_ratios: (species, T, L, 11) for `standard_error`; None if it is not measured.
         nodes: What a network's result keeps for every node; None for a main.
+        pair: The positions of `joint_species` in `species`.
+        flow_draws: The draws of an uncertain flow or demand that the runs share; else 0.
+        failed_draws: Further draws of the demand, left out because EPANET could not solve them.
     """
 
     engine: str
@@ -80,6 +84,14 @@ class Result:
     breaches: Breaches | None = None
     variance_ratios: np.ndarray | None = None
     nodes: NodeMeasures | None = None
+    pair: tuple[int, ...] = (0, 1)
+    flow_draws: int = 0
+    failed_draws: int = 0
+
+    @property
+    def joint_species(self) -> tuple[str, ...]:
+        """The one or two species of `joint`: the scenario's `run.pair`, or else the first."""
+        return tuple(self.species[axis] for axis in self.pair[: len(self.species)])
 
     @property
     def places(self) -> pd.Index:
@@ -148,7 +160,7 @@ class Result:
         return self._long(time, location, columns | bounds, probability)
 
     def joint_frame(self) -> pd.DataFrame:
-        """Return the joint laws of all species as a long table.
+        """Return the joint laws of `joint_species` as a long table.
 
         Returns:
             A row for each time, location and joint class with any probability. The columns are
@@ -158,7 +170,7 @@ class Result:
         time, location, *indices = found = np.nonzero(self.joint)
         bounds: dict[str, Any] = {}
         for name, edges, index in zip(
-            self.species, self.joint_partition.edges, indices, strict=True
+            self.joint_species, self.joint_partition.edges, indices, strict=True
         ):
             bounds |= {f"{name}_lower": edges[index], f"{name}_upper": edges[index + 1]}
         return self._long(time, location, bounds, self.joint[found])
@@ -210,7 +222,8 @@ class Result:
 
         Args:
             probability: Probabilities of exceeding a level, by time and location as `exceedance`
-                gives them, or some rows and columns of that. For anything else, r is taken as 1.
+                gives them, or some rows and columns of that. For anything else, r is taken as
+                the number of runs that share a draw of the flows, or 1.
             species: The species that they are of; by default the first.
 
         Raises:
@@ -218,14 +231,14 @@ class Result:
         """
         if not self.runs:
             raise InputError("result", "only a Monte Carlo result has a sampling error.")
-        variance = probability * (1 - probability) / self.runs
+        ratio = self.runs / (self.flow_draws or self.runs)
         if self.variance_ratios is not None and getattr(probability, "ndim", 0) == 2:
             place = self.places.get_indexer(getattr(probability, "columns", []))
             if len(place) and (place >= 0).all():
                 time = pd.Index(self.times_h).get_indexer(probability.index, method="nearest")
                 band = np.searchsorted(RATIO_EDGES, probability)
-                variance *= self.variance_ratios[self.axis(species), time[:, None], place, band]
-        return variance**0.5
+                ratio = self.variance_ratios[self.axis(species), time[:, None], place, band]
+        return (probability * (1 - probability) / self.runs * ratio) ** 0.5
 
     def class_probabilities(self, cuts: ArrayLike, species: str | None = None) -> np.ndarray:
         """Return (T, L, k + 1): the probabilities under, between and over the cuts.
@@ -277,7 +290,7 @@ class Result:
             (L,) hours, indexed by `locations_m`. It is NaN where the last tenth of the run still
             changes, and downstream of there, where the source's water may not have arrived.
         """
-        allowed = tolerance + (3 / self.runs**0.5 if self.runs else 0)
+        allowed = tolerance + (3 / (self.flow_draws or self.runs) ** 0.5 if self.runs else 0)
         moving = np.zeros(self.marginals[0].shape[:2], bool)
         for masses in self.marginals:
             moving |= np.abs(np.cumsum(masses - masses[-1], axis=-1)).max(axis=-1) > allowed

@@ -59,11 +59,11 @@ def run_mean(scenario: Scenario, result: Result) -> pd.DataFrame:
         result: That scenario's result, from any engine.
 
     Returns:
-        Probabilities, with a row for each class, as an interval in mg/L, and a column for each
+        Probabilities, with a row for each class, as an interval in its unit, and a column for each
         location.
     """
     paths = paths_of(scenario, result)
-    classes = pd.IntervalIndex.from_breaks(paths.mean_edges, name="mean_mg_per_l")
+    classes = pd.IntervalIndex.from_breaks(paths.mean_edges, name="mean")
     return pd.DataFrame(paths.mean.T.astype(float), classes, places(result))
 
 

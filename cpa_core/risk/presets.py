@@ -1,11 +1,19 @@
 """Drinking-water limits of the WHO, the US EPA and the EU, each with its source."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from cpa_core.scenario import Scenario
 from cpa_core.support import units
+from cpa_core.support.errors import InputError
 
 SUBSTANCE_OF_MODEL = {"arsenate": "arsenic", "lead": "lead", "chlorine": "chlorine"}
+_SUBSTANCE_OF_NAME = {
+    **dict.fromkeys(("chlorine", "cl2"), "chlorine"),
+    **dict.fromkeys(("monochloramine", "nh2cl"), "monochloramine"),
+    **dict.fromkeys(("trihalomethanes", "thm", "thms", "tthm"), "trihalomethanes"),
+}
+_DISINFECTANTS = ("chlorine", "monochloramine")
 
 _WHO = "WHO, Guidelines for drinking-water quality."
 _EU = "Directive (EU) 2020/2184, Annex I, Part B."
@@ -99,6 +107,25 @@ def preset_of(scenario: Scenario) -> Preset | None:
     risk = scenario.risk
     for preset in PRESETS.values():
         if risk and (risk.label, risk.side) == (preset.label, preset.side):
-            limit = units.quantity(preset.limit, units.WATER_UNIT, "risk.limit")
-            return preset if limit == risk.limit else None
+            unit = scenario.chemistry.unit(risk.species)
+            with suppress(InputError):
+                return preset if units.quantity(preset.limit, unit, "") == risk.limit else None
     return None
+
+
+def substance_of(scenario: Scenario, species: str | None = None) -> str | None:
+    """Return what a species is, as the presets name it; by default the limit's, or the first."""
+    chemistry = scenario.chemistry
+    name = species or (scenario.risk.species if scenario.risk else chemistry.species[0])
+    if chemistry.model in SUBSTANCE_OF_MODEL:
+        return SUBSTANCE_OF_MODEL[chemistry.model]
+    return _SUBSTANCE_OF_NAME.get(name.lower()) if units.is_measured(chemistry.unit(name)) else None
+
+
+def usual_upper_limit(scenario: Scenario) -> str | None:
+    """Return the lowest published maximum, if the scenario's limit is on a disinfectant."""
+    substance = substance_of(scenario)
+    limits = [p.limit for p in PRESETS.values() if (p.substance, p.side) == (substance, "upper")]
+    if substance not in _DISINFECTANTS or not limits:
+        return None
+    return min(limits, key=lambda limit: units.quantity(limit, units.WATER_UNIT, "risk.limit"))

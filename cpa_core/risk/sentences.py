@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpa_core.model.chemistry.built_in import MODELS
 from cpa_core.results.result import Result
 from cpa_core.risk.measures import (
     breach_probability,
@@ -17,8 +18,15 @@ from cpa_core.scenario import Scenario
 from cpa_core.support import units
 from cpa_core.support.errors import InputError, quoted
 
-_NAMED = ("custom", "age", "trace")
-"""The models whose sentences name the species."""
+_NAMED = ("custom", "msx", "age", "trace")
+"""The models whose sentences name the species, besides those with several in the water."""
+_INPUTS = {
+    "source": "the source",
+    "network.bulk_factor": "the factor on bulk reactions",
+    "network.wall_factor": "the factor on wall reactions",
+    "network.demand_factor": "the overall demand",
+    "network.demand_noise": "the junctions' own demands",
+}
 _LEVEL_OFF, _WORST_NAMED = 0.01, 5
 
 
@@ -45,9 +53,10 @@ def demand_sentences(scenario: Scenario, result: Result) -> list[str]:
     drawn, in_breach, _ = demand_in_breach(scenario, result).sum()
     if not drawn:
         return []
+    state = f"have {risk_of(scenario).species}" if len(scenario.chemistry.in_water) > 1 else "be"
     return [
         f"Of all the water that consumers draw in the {span_text(result.times_h[-1])} run, "
-        f"{percent_text(in_breach / drawn, result)} is expected to be {breach_text(scenario)}."
+        f"{percent_text(in_breach / drawn, result)} is expected to {state} {breach_text(scenario)}."
     ]
 
 
@@ -60,9 +69,9 @@ def _network_sentences(scenario: Scenario, result: Result) -> list[str]:
 
 def sentences(scenario: Scenario, result: Result, location: int) -> list[str]:
     """Return the sentences of `statement`. A result without whole paths has only one."""
-    risk, place = risk_of(scenario), _place(scenario, result, location)
+    risk, place = risk_of(scenario), place_text(scenario, location)
     breach = breach_text(scenario)
-    of_species = f" of {risk.species}" if scenario.chemistry.model in _NAMED else ""
+    of_species = f" of {risk.species}" * names_species(scenario)
     run, course = f"the {span_text(result.times_h[-1])} run", _course(scenario, result, location)
     if not breaches_of(scenario, result):
         return [f"At {place}, the chance that a reading{of_species} is {breach} {course}."]
@@ -74,6 +83,11 @@ def sentences(scenario: Scenario, result: Result, location: int) -> list[str]:
         f"At {place}, the chance that {what} is {breach} at least once in {run} is {chance}.",
         f"For any one {'such mean' if risk.window > 1 else 'reading'}, the chance {course}.",
     ]
+
+
+def names_species(scenario: Scenario) -> bool:
+    """Return whether "the water" would leave open which species a limit is on."""
+    return scenario.chemistry.model in _NAMED or len(scenario.chemistry.in_water) > 1
 
 
 def caveat(scenario: Scenario) -> str:
@@ -132,12 +146,12 @@ def span_text(hours: float) -> str:
     return f"{days:,.0f} day" if days >= 5 and days.is_integer() else hours_text(hours)
 
 
-def amount_text(scenario: Scenario, mg_per_l: float, figures: int = 6) -> str:
-    """Return a concentration in the scenario's display unit."""
-    if (unit := scenario.chemistry.water_unit) != units.WATER_UNIT:
-        return f"{mg_per_l:.{figures}g} {unit}"
-    unit = scenario.display.concentration
-    amount = mg_per_l * units.factor(units.WATER_UNIT, unit)
+def amount_text(scenario: Scenario, amount: float, figures: int = 6, species: str = "") -> str:
+    """Return an amount in the display unit: of a species, by default the limit's or the first."""
+    species = species or (scenario.risk.species if scenario.risk else scenario.chemistry.species[0])
+    if (unit := scenario.chemistry.unit(species)) == units.WATER_UNIT:
+        unit = scenario.display.concentration
+        amount *= units.factor(units.WATER_UNIT, unit)
     return f"{amount:.{figures}g} {unit.replace('ug', 'µg')}"
 
 
@@ -157,14 +171,28 @@ def distance_text(scenario: Scenario, metres: float) -> str:
     return f"{float(format(metres * units.factor('m', unit), '.5g')):,.10g} {unit}"
 
 
-def _place(scenario: Scenario, result: Result, location: int) -> str:
-    if result.nodes:
-        return f"node {result.nodes.names[location]}"
-    metres, name = result.locations_m[location], result.location_names[location]
+def place_text(scenario: Scenario, location: int) -> str:
+    """Return a node or a location in words, from its index."""
+    if scenario.network:
+        return f"node {scenario.network.layout.node_names[location]}"
+    metres, name = scenario.pipe.locations_m[location], scenario.pipe.location_names[location]
     if metres == 0:
         return "the tank"
     name, distance = "the consumer" if name == "Consumer" else name, distance_text(scenario, metres)
     return f"{name} ({distance})" if name else distance
+
+
+def input_text(scenario: Scenario, path: str) -> str:
+    """Return one of the scenario's `uncertain_inputs` in words."""
+    table, _, name = path.rpartition(".")
+    species, own = scenario.chemistry.species, scenario.network.sources if scenario.network else ()
+    for source in (each for each in own if each.path == path):
+        of = f" of {species[source.species]}" * names_species(scenario)
+        return f"the source{of} at {scenario.supply.layout.node_names[source.node]}"
+    if table == "chemistry.parameters":
+        return f"the {name.replace('_', ' ')}" if scenario.chemistry.model in MODELS else name
+    named = {"initial": f"the initial {name}", "source.background": f"the inlet's {name}"}
+    return named.get(table) or _INPUTS.get(path, "the flow")
 
 
 def percent_text(probability: float, result: Result) -> str:
@@ -187,5 +215,6 @@ def hours_text(hours: float) -> str:
 
 def _noise(probability: float, result: Result) -> float:
     """Return the change in a probability that is too small to speak of."""
-    sampling = 7 * (probability * (1 - probability) / result.runs) ** 0.5 if result.runs else 0
+    runs = result.flow_draws or result.runs
+    sampling = 7 * (probability * (1 - probability) / runs) ** 0.5 if runs else 0
     return max(min(_LEVEL_OFF, probability / 10), sampling)

@@ -29,8 +29,8 @@ def risk_table(scenario: Scenario, result: Result) -> pd.DataFrame:
         `expected_hours`. From whole paths, if the result has them for this limit:
         `any_breach_probability` and its `any_breach_standard_error`; the median and 95th percentile
         of `hours` in breach and of the `longest_h` breach; and the 5th too of the `run_mean` in
-        mg/L, as in `run_mean_p05`. On a network, the `demand_m3` drawn during the run, and the
-        part of it that is expected to be `in_breach_m3`.
+        the species' unit, as in `run_mean_p05`. On a network, the `demand_m3` drawn during the run,
+        and the part of it that is expected to be `in_breach_m3`.
     """
     probability = measures.breach_probability(scenario, result)
     peaks = probability.to_numpy().argmax(axis=0)

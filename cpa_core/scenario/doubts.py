@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from cpa_core.model.chemistry.built_in import model_of
-from cpa_core.model.chemistry.kinetics import Chemistry
-from cpa_core.model.distributions import Distribution
+from cpa_core.model.chemistry.kinetics import MSX, Chemistry
+from cpa_core.model.distributions import Distribution, level_of, read_law
 from cpa_core.model.main import Main
 from cpa_core.model.network.supply import Supply
 from cpa_core.model.source import Source
@@ -47,13 +45,15 @@ def level_doubts(
     chemistry: Chemistry, source: Source, initial: Sequence[Distribution], risk: RiskSettings | None
 ) -> Iterator[str]:
     """Question concentrations that are odd for the chemistry."""
+    if chemistry.model == MSX:
+        return
     low, high = _LEVELS.get(chemistry.model, _ANY_LEVEL)
     laws = {"source": source.distribution, f"initial.{chemistry.species[0]}": initial[0]}
     laws |= {f"source.events.{n}": each.distribution for n, each in enumerate(source.events, 1)}
     for field, law in laws.items():
         # Water may well be nearly free of a contaminant, but a chlorine dose is never a trace.
         least = low if field == "source" and chemistry.model == "chlorine" else 0
-        level = float(law.quantile(np.array(0.9)))
+        level = level_of(law, 0.9)
         yield from _doubt(field, "a concentration", level, least, high, WATER_UNIT)
     yield from _doubt("source.background", "a level", source.background, *_ANY_LEVEL, WATER_UNIT)
     if risk:
@@ -62,20 +62,27 @@ def level_doubts(
 
 def node_doubts(chemistry: Chemistry, supply: Supply, risk: RiskSettings | None) -> Iterator[str]:
     """Question the concentrations of a network's sources, and its limit."""
+    if chemistry.model == MSX:
+        return
     low, high = _LEVELS.get(chemistry.model, _ANY_LEVEL)
     for source in supply.sources:
         if source.law and source.type != "mass":
-            level = float(source.law.distribution.quantile(np.array(0.9)))
+            level = level_of(source.law.distribution, 0.9)
             least = low if chemistry.model == "chlorine" else 0
             yield from _doubt(source.path, "a concentration", level, least, high, WATER_UNIT)
     if risk:
-        yield from _doubt("risk.limit", "a limit", risk.limit, low, high, chemistry.water_unit)
+        yield from _doubt(
+            "risk.limit", "a limit", risk.limit, low, high, chemistry.unit(risk.species)
+        )
 
 
 def parameter_doubts(chemistry: Chemistry, given: Fields) -> Iterator[str]:
     """Question a shipped model's constants that are far above its own, as /min is for /day."""
     model = model_of({"model": chemistry.model, "parameters": given.values})
     for key, (default, *_) in model.parameters.items() if model else ():
-        usual, unit = (_INSTEAD_OF_ZERO if default.startswith("0 ") else default).split(" ", 1)
-        most, value = _TIMES_THE_DEFAULT * float(usual), given.quantity(key, unit, default)
+        usual, _, unit = (_INSTEAD_OF_ZERO if default.startswith("0 ") else default).partition(" ")
+        most, value = (
+            _TIMES_THE_DEFAULT * float(usual),
+            level_of(read_law(given, key, unit, default)),
+        )
         yield from _doubt(given.field(key), "a value", value, 0, most, unit)

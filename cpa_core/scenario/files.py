@@ -9,7 +9,7 @@ from cpa_core.samples import read_samples
 from cpa_core.scenario.scenario import MAX_FILE_BYTES, Scenario, parse_toml, with_notes
 from cpa_core.support.errors import InputError, quoted, suggestion
 from cpa_core.support.fields import Fields
-from cpa_core.support.limits import MAX_NETWORK_BYTES, MAX_SOURCES
+from cpa_core.support.limits import MAX_CHEMISTRY_BYTES, MAX_NETWORK_BYTES, MAX_SOURCES
 from cpa_core.support.text import decode_with_encoding, encoding_notes
 
 _EXAMPLES = ("paper", "trace-arsenic", "chlorine-us", "treatment-failure", "lead-service-line")
@@ -22,7 +22,7 @@ def load_scenario(path: str | PathLike[str]) -> Scenario:
     """Read and check a scenario file.
 
     Args:
-        path: A TOML file of at most 1 MB. The network and the lab files that it names are read,
+        path: A TOML file of at most 1 MB. The network, .msx and lab files that it names are read,
             relative to it, into the scenario. Or an EPANET file, ending in .inp, as it stands.
 
     Raises:
@@ -31,6 +31,9 @@ def load_scenario(path: str | PathLike[str]) -> Scenario:
     folder = Path(path).parent
     if Path(path).suffix.lower() == ".inp":
         return _with_files({"format": 1, "network": {"file": Path(path).name}}, folder)
+    if Path(path).suffix.lower() == ".msx":
+        cause = "an .msx file is only a chemistry. Name it as chemistry.file in a scenario."
+        raise InputError("scenario", cause)
     try:
         with open(path, "rb") as file:
             document, notes = parse_toml(file.read(MAX_FILE_BYTES + 1))
@@ -51,23 +54,25 @@ def _with_files(document: dict[str, Any], folder: Path) -> Scenario:
         document["source"] = resolved(document["source"], "source")
     if isinstance(sources := document.get("sources"), list) and len(sources) <= MAX_SOURCES:
         document["sources"] = [resolved(each, f"sources.{n}") for n, each in enumerate(sources, 1)]
-    network = document.get("network")
-    if isinstance(network, dict) and "file" in network and "content" not in network:
-        network["content"], notes = _network_text(folder / Fields(network, "network").text("file"))
+    for name, most in (("network", MAX_NETWORK_BYTES), ("chemistry", MAX_CHEMISTRY_BYTES)):
+        table = document.get(name)
+        if isinstance(table, dict) and "file" in table and "content" not in table:
+            path = folder / Fields(table, name).text("file")
+            table["content"], encoding = _file_text(path, f"{name}.file", most)
+            notes += encoding_notes(encoding)
     return with_notes(Scenario.from_dict(document), *notes)
 
 
-def _network_text(path: Path) -> tuple[str, tuple[str, ...]]:
+def _file_text(path: Path, field: str, most_bytes: int) -> tuple[str, str]:
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_NETWORK_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         cause = f"cannot open {path}: {getattr(error, 'strerror', error)}."
-        raise InputError("network.file", cause) from None
-    if len(data) > MAX_NETWORK_BYTES:
-        raise InputError("network.file", f"it is past the limit of {MAX_NETWORK_BYTES:,} bytes.")
-    text, encoding = decode_with_encoding(data, "network.file")
-    return text, encoding_notes(encoding)
+        raise InputError(field, cause) from None
+    if len(data) > most_bytes:
+        raise InputError(field, f"it is past the limit of {most_bytes:,} bytes.")
+    return decode_with_encoding(data, field)
 
 
 def _source_from_samples(table: Fields, folder: Path) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
-from cpa_core.model.chemistry.kinetics import Chemistry
+from cpa_core.model.chemistry.kinetics import MSX, Chemistry
+from cpa_core.model.distributions import level_of, read_law
 from cpa_core.model.network.hydraulics import HydraulicsHalt, solve_hydraulics
 from cpa_core.model.network.network import (
     JUNCTION,
@@ -17,22 +18,24 @@ from cpa_core.model.network.network import (
     Network,
     read_network,
 )
-from cpa_core.model.network.supply import NodeSource, Supply
-from cpa_core.model.source import read_source
-from cpa_core.scenario.network_chemistry import Substance
+from cpa_core.model.network.supply import Demand, NodeSource, Supply
+from cpa_core.model.source import read_source, read_species
+from cpa_core.scenario.network_chemistry import WITHOUT_SOURCES, Substance
 from cpa_core.scenario.timing import IN_SERVICE, Timing
 from cpa_core.support import limits
 from cpa_core.support.errors import InputError, quoted, suggestion
 from cpa_core.support.fields import Fields
-from cpa_core.support.units import WATER_UNIT
 
 _DAY_S, _HOUR_S, _SHORTEST_DEFAULT_STEP_S = 86_400, 3_600, 900
 _OF_EACH_KIND = 3
+FACTORS = ("bulk_factor", "wall_factor", "demand_factor", "demand_noise")
+"""The keys of `[network]` that change what its file says."""
+_MOST_NOISE, _MOST_DEMAND = 2.0, 100.0
 
 
 def read_layout(table: Fields) -> Network:
     """Return the network whose text the table carries. No path is ever followed here."""
-    table.only("file", "content", "report_nodes", "substep")
+    table.only("file", "content", "report_nodes", "substep", *FACTORS)
     if "content" not in table:
         raise table.error(
             "file",
@@ -89,8 +92,8 @@ def read_supply(
         if any((each.node, each.species) == (source.node, source.species) for each in own):
             raise row.error("node", "an earlier source is at this node.")
         own.append(source)
-    taken = {each.node for each in own}
-    sources = (*own, *(each for each in substance.sources if each.node not in taken))
+    taken = {(each.node, each.species) for each in own}
+    sources = (*own, *(s for s in substance.sources if (s.node, s.species) not in taken))
     if "report_nodes" not in table:
         reported = _telling_nodes(network, sources)
     elif (asked := table.get("report_nodes")) == "all":
@@ -102,9 +105,23 @@ def read_supply(
     if substep is not None and substep < 1:
         raise table.error("substep", "must be at least 1 s.")
     reported = list(dict.fromkeys(reported))
-    _require_within_limits(timing, warm_up, len(index), len(reported))
-    scale = None if top.table("initial").values else substance.initial_scale
-    return Supply(network, substance.coefficients, sources, scale, tuple(reported), substep)
+    chemistry, given = substance.chemistry, top.table("initial")
+    _require_within_limits(timing, warm_up, len(index), len(reported), len(chemistry.in_water))
+    initial = substance.initial and substance.initial.without(
+        [s in given for s in chemistry.species]
+    )
+    rest = (tuple(reported), substep, _read_demand(table))
+    return Supply(network, substance.coefficients, sources, initial, *rest)
+
+
+def _read_demand(table: Fields) -> Demand | None:
+    demand = Demand(read_law(table, "demand_factor", "", "1"), table.number("demand_noise", 0.0))
+    if not 0 <= demand.noise <= _MOST_NOISE:
+        cause = f"must be from 0 to {_MOST_NOISE:g}, such as 0.2 for 20%, not {demand.noise:g}."
+        raise table.error("demand_noise", cause)
+    if not 0 < level_of(demand.factor) < _MOST_DEMAND:
+        raise table.error("demand_factor", "it multiplies the file's demands, so it is near 1.")
+    return None if demand == Demand() else demand
 
 
 def _node(table: Fields, key: str, name: object, index: dict[str, int]) -> int:
@@ -121,18 +138,21 @@ def _node(table: Fields, key: str, name: object, index: dict[str, int]) -> int:
 def _read_node_source(
     row: Fields, index: dict[str, int], chemistry: Chemistry, timing: Timing, warm_up: int
 ) -> NodeSource:
-    if chemistry.water_unit != WATER_UNIT:
+    if chemistry.model in WITHOUT_SOURCES:
         raise InputError(row.path, "water age has no sources. Leave them out.")
     if "background" in row:
         raise row.error("background", 'on a network, add a source with that "species" instead.')
     node = _node(row, "node", row.get("node"), index)
     kind = row.choice("type", SOURCE_TYPES, SOURCE_TYPES[0])
-    in_water = chemistry.species[:1] if chemistry.has_wall else chemistry.species
-    species = in_water.index(row.choice("species", in_water, in_water[0]))
-    rest = {key: each for key, each in row.values.items() if key not in ("node", "type", "species")}
-    unit = "mg/min" if kind == "mass" else WATER_UNIT
-    law = read_source(Fields(rest, row.path), chemistry, timing.step_min, timing.steps, unit)
+    species = read_species(row, chemistry)
+    unit = source_unit(chemistry.units[species], kind)
+    law = read_source(row, unit, timing.step_min, timing.steps, "node", "type")
     return NodeSource(node, kind, species, law.delayed(warm_up), path=row.path)
+
+
+def source_unit(species_unit: str, kind: str) -> str:
+    """Return the unit of a type of source: a mass is given per minute."""
+    return species_unit.removesuffix("/L") + "/min" if kind == "mass" else species_unit
 
 
 def supply_notes(supply: Supply, chemistry: Chemistry, starts_clean: bool) -> Iterator[str]:
@@ -144,9 +164,16 @@ def supply_notes(supply: Supply, chemistry: Chemistry, starts_clean: bool) -> It
         yield from source.law.notes if source.law else ()
         if kind == TANK and source.type == "concentration":
             yield f"The source at tank {name} adds its value to the tank's outflow, as in EPANET."
-        if kind == RESERVOIR and source.type in ("booster", "mass") and not starts_clean:
+        if (
+            kind == RESERVOIR
+            and source.type in ("booster", "mass")
+            and not starts_clean
+            and not source.adds_to_reservoir
+        ):
             yield f"The source at reservoir {name} replaces its own quality, as in EPANET."
-    if chemistry.water_unit != WATER_UNIT:
+    if on_the_wall := chemistry.species[len(chemistry.in_water) :] * (chemistry.model == MSX):
+        yield f"What is on the wall ({', '.join(on_the_wall)}) is simulated, but no node has it."
+    if chemistry.model in WITHOUT_SOURCES:
         return
     if starts_clean and not supply.sources:
         yield "No source and no initial quality is given, so nothing enters the water."
@@ -173,7 +200,9 @@ def _telling_nodes(network: Network, sources: tuple[NodeSource, ...]) -> list[in
     return [int(node) for node in chosen]
 
 
-def _require_within_limits(timing: Timing, warm_up: int, nodes: int, reported: int) -> None:
+def _require_within_limits(
+    timing: Timing, warm_up: int, nodes: int, reported: int, species: int
+) -> None:
     steps, kept = timing.steps + warm_up, -(-timing.steps // timing.stride) + 1
     if steps > (most := min(limits.MAX_STEPS, limits.MAX_NODE_STEPS // nodes)):
         raise InputError(
@@ -181,13 +210,13 @@ def _require_within_limits(timing: Timing, warm_up: int, nodes: int, reported: i
             f"gives {steps:,} steps, past the limit of {most:,} for {nodes:,} nodes. Lengthen "
             "run.step, or shorten run.duration or run.warm_up.",
         )
-    if kept > (most := limits.MAX_NODE_READINGS // nodes):
+    if kept > (most := limits.MAX_NODE_READINGS // (nodes * species)):
         raise InputError(
             "run.report_every",
             f"{kept:,} readings to keep are past the limit of {most:,} for {nodes:,} nodes. Keep "
             "fewer with run.report_every, which leaves the risk as it is.",
         )
-    if reported > (most := limits.MAX_REPORT_READINGS // kept):
+    if reported > (most := limits.MAX_REPORT_READINGS // (kept * species)):
         raise InputError(
             "network.report_nodes",
             f"{reported:,} nodes are past the limit of {most:,} for {kept:,} readings each. Name "

@@ -12,11 +12,13 @@ import numpy as np
 import tomli_w
 
 from cpa_core.model.chemistry.built_in import MODELS
-from cpa_core.model.chemistry.kinetics import Chemistry, read_chemistry
-from cpa_core.model.distributions import Constant, Distribution, read_distribution
+from cpa_core.model.chemistry.kinetics import MSX, Chemistry
+from cpa_core.model.chemistry.msx import msx_on_a_main, names_a_file
+from cpa_core.model.chemistry.reading import read_chemistry
+from cpa_core.model.distributions import Constant, Distribution, read_law
 from cpa_core.model.main import Main, read_main
 from cpa_core.model.network.supply import Supply
-from cpa_core.model.source import Source, read_source
+from cpa_core.model.source import Source, read_inlet
 from cpa_core.scenario.doubts import level_doubts, node_doubts, parameter_doubts, pipe_doubts
 from cpa_core.scenario.network_chemistry import read_substance
 from cpa_core.scenario.network_tables import (
@@ -31,6 +33,7 @@ from cpa_core.scenario.settings import (
     RiskSettings,
     read_automaton,
     read_display,
+    read_pair,
     read_risk,
 )
 from cpa_core.scenario.timing import (
@@ -53,7 +56,7 @@ MAX_FILE_BYTES = MAX_SCENARIO_BYTES + MAX_NETWORK_BYTES
 _CARRIED_NETWORK = re.compile(r'^content = "(?!"")(?:[^"\\\n]++|\\.)*+"$', re.MULTILINE)
 """As `to_toml` writes it."""
 _OF_A_NETWORK = {"pipe": "network", "source": "sources"}
-_NO_MAIN, _NO_SOURCE = Main((), (), ()), Source(Constant(0.0), 1.0, (), 0.0, ())
+_NO_MAIN, _NO_SOURCE = Main((), (), ()), Source(Constant(0.0), 1.0, ())
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ class Scenario:
         step_min: The step, in minutes.
         steps: The number of steps that are simulated: duration / step rounded up, and the warm-up.
         automaton: The settings of `[automaton]`.
-        risk: The limit in mg/L, with its species, side and level of concern; None if there is none.
+        risk: The limit, with its species, side and level of concern; None if there is none.
         display: The units of pages and reports.
         notes: Sizes that look like a slip in the unit, and the code page assumed for the file.
         warm_up_steps: Those of `steps` that come before time 0.
@@ -80,6 +83,7 @@ class Scenario:
         engine: "auto", or the engine that `[run]` asks for.
         network: The network with its sources and report nodes; None for a main. Where there is one,
             `pipe` has no segments and `source` is a constant 0.
+        pair: The positions of the one or two species whose joint law a result keeps.
     """
 
     name: str
@@ -99,6 +103,7 @@ class Scenario:
     report_stride: int = 1
     engine: str = "auto"
     network: Supply | None = None
+    pair: tuple[int, ...] = (0,)
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Scenario":
@@ -123,12 +128,12 @@ class Scenario:
         if "sources" in top:
             raise top.error("sources", "these go with [network]. A main has one [source].")
         pipe = read_main(top.table("pipe", required=True))
-        chemistry = read_chemistry(top.table("chemistry", required=True))
-        for segment in pipe.segments:
+        chemistry, notes = read_main_chemistry(top.table("chemistry", required=True))
+        for segment in pipe.segments if chemistry.model != MSX else ():
             chemistry.constants(segment)
         timing = read_timing(run := top.table("run", required=True))
         step_min, steps, stride = timing
-        source = read_source(top.table("source", required=True), chemistry, step_min, steps)
+        source = read_inlet(top.table("source", required=True), chemistry, step_min, steps)
         warm_up = read_warm_up(run, step_min, pipe, chemistry, source)
         if is_in_service(run) and "averaged_over" in (limit := top.table("risk")):
             # The first running mean reaches this far back, and must find the main settled there.
@@ -149,10 +154,12 @@ class Scenario:
             automaton=read_automaton(top.table("automaton"), chemistry, "automaton" in top),
             risk=read_risk(top.table("risk"), chemistry, step_min, warm_up + steps),
             display=read_display(top.table("display")),
+            pair=read_pair(run, chemistry.species),
             _document=json.loads(json.dumps(document, default=dict)),
         )
         return with_notes(
             scenario,
+            *notes,
             *pipe_doubts(pipe),
             *parameter_doubts(chemistry, top.table("chemistry").table("parameters")),
             *level_doubts(chemistry, scenario.source, scenario.initial, scenario.risk),
@@ -199,7 +206,7 @@ class Scenario:
         limit = self.risk and self.risk.rule
         parts = (self.pipe, self.chemistry, self.source, self.initial, self.automaton, limit)
         times = (self.step_min, self.steps, self.warm_up_steps, self.report_stride)
-        more = (self.engine, self.network) if self.network else (self.engine,)
+        more = (self.engine, self.network, self.pair)
         return hashlib.sha256(repr((*parts, *times, *more)).encode()).hexdigest()
 
     @property
@@ -209,9 +216,9 @@ class Scenario:
         return self.network
 
     @property
-    def species_in_water(self) -> tuple[str, ...]:
-        """The chemistry's species, without one on the wall."""
-        return self.chemistry.species[: 1 if self.chemistry.has_wall else None]
+    def kept_species(self) -> tuple[str, ...]:
+        """The species that a result has: on a network, only those in the water."""
+        return self.chemistry.in_water if self.network else self.chemistry.species
 
     @property
     def frames(self) -> np.ndarray:
@@ -219,16 +226,64 @@ class Scenario:
         return np.append(np.arange(self.warm_up_steps, self.steps, self.report_stride), self.steps)
 
     @property
+    def sources(self) -> dict[str, Source]:
+        """The scenario's own sources, by their dotted paths."""
+        if self.network:
+            return {each.path: each.law for each in self.network.sources if each.law}
+        return {"source": self.source}
+
+    @property
+    def fixed_laws(self) -> dict[str, Distribution]:
+        """What a run draws once, by path: initial values, constants, and inlet levels."""
+        species = self.chemistry.species
+        laws = {f"initial.{name}": law for name, law in zip(species, self.initial, strict=True)}
+        laws |= {each.path: each.law for each in self.chemistry.drawn}
+        levels = zip(species, self.source.backgrounds, strict=False)
+        return laws | {f"source.background.{name}": law for name, law in levels}
+
+    @property
+    def uncertain_flows(self) -> tuple[str, ...]:
+        """The paths of the inputs that make the flows differ from run to run."""
+        if demand := self.network and self.network.demand:
+            drawn = {"factor": not isinstance(demand.factor, Constant), "noise": demand.noise > 0}
+            return tuple(f"network.demand_{name}" for name in drawn if drawn[name])
+        return (self.pipe.flow_factor[0],) if self.pipe.flow_factor else ()
+
+    @property
+    def uncertain_inputs(self) -> tuple[str, ...]:
+        """The dotted paths of all that is uncertain. These are independent of each other."""
+        laws = {path: source.distributions for path, source in self.sources.items()}
+        laws |= {path: (law,) for path, law in self.fixed_laws.items()}
+        drawn = (path for path in laws if not all(isinstance(law, Constant) for law in laws[path]))
+        return (*drawn, *self.uncertain_flows)
+
+    @property
     def is_certain(self) -> bool:
-        """Whether the source and the initial state are all constants."""
-        sources = self.network.laws if self.network else (self.source,)
-        laws = [*self.initial, *(law for source in sources for law in source.distributions)]
-        return all(isinstance(law, Constant) for law in laws)
+        """Whether nothing is uncertain."""
+        return not self.uncertain_inputs
+
+    @property
+    def complication(self) -> str:
+        """What keeps the scenario from every automaton, in words; empty if nothing does."""
+        if self.pipe.flow_factor:
+            return "the flow is uncertain"
+        if self.network and self.network.demand:
+            return "the demand is uncertain" if self.uncertain_flows else "the demand is scaled"
+        if self.source.species or not all(isinstance(x, Constant) for x in self.source.backgrounds):
+            return (
+                self.chemistry.complication or "the inlet has more than the first species' source"
+            )
+        return self.chemistry.complication
 
     @property
     def lags(self) -> np.ndarray:
         """(locations,) int64: the travel time from the inlet, rounded to whole steps."""
-        return np.floor(self.pipe.travel_min / self.step_min + 0.5 - 1e-9).astype(np.int64)
+        return self.pipe.lags(self.step_min)
+
+
+def read_main_chemistry(table: Fields) -> tuple[Chemistry, list[str]]:
+    """Read a main's `[chemistry]`, and return it with notes."""
+    return msx_on_a_main(table) if names_a_file(table.values) else (read_chemistry(table), [])
 
 
 def _on_a_network(top: Fields) -> Scenario:
@@ -245,7 +300,7 @@ def _on_a_network(top: Fields) -> Scenario:
     supply = read_supply(top, network, substance, timing, warm_up)
     initial = _read_initial(top.table("initial"), chemistry)
     risk = read_risk(top.table("risk"), chemistry, timing.step_min, warm_up + timing.steps)
-    is_clean = not initial[0].high and not (supply.initial_scale and network.quality.initial.any())
+    is_clean = not initial[0].high and not supply.initial
     notes = [*substance.notes, *assumed, *supply_notes(supply, chemistry, is_clean)]
     if chemistry.model in MODELS:
         notes += parameter_doubts(chemistry, top.table("chemistry").table("parameters"))
@@ -266,6 +321,7 @@ def _on_a_network(top: Fields) -> Scenario:
         risk=risk,
         display=read_display(top.table("display")),
         network=supply,
+        pair=read_pair(run, chemistry.in_water),
         notes=tuple(notes),
         _document=json.loads(json.dumps(top.values, default=dict)),
     )
@@ -287,7 +343,7 @@ def parse_toml(content: str | bytes) -> tuple[dict[str, Any], tuple[str, ...]]:
         (content, "") if isinstance(content, str) else decode_with_encoding(content, "scenario")
     )
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    notes, carried = encoding_notes(encoding), _CARRIED_NETWORK.search(text)
+    notes, carried = encoding_notes(encoding), _carried_network(text)
     rest = text[: carried.start()] + text[carried.end() :] if carried else text
     if len(rest) > MAX_SCENARIO_BYTES:
         raise too_large
@@ -303,13 +359,18 @@ def parse_toml(content: str | bytes) -> tuple[dict[str, Any], tuple[str, ...]]:
         raise InputError(error.field, " ".join([error.cause, *notes])) from None
 
 
+def _carried_network(text: str) -> re.Match[str] | None:
+    """Find the network's text, which may be large, and not that of a chemistry."""
+    header = re.search(r"(?m)^\[network\]$", text)
+    found = header and _CARRIED_NETWORK.search(text, header.end())
+    return found if header and found and "\n[" not in text[header.end() : found.start()] else None
+
+
 def _read_initial(table: Fields, chemistry: Chemistry) -> tuple[Distribution, ...]:
     table.only(*chemistry.species)
     return tuple(
-        read_distribution(table.table(name), unit)
-        if isinstance(table.values.get(name), Mapping)
-        else Constant(table.amount(name, unit, f"0 {unit}"))
-        for name, unit in zip(chemistry.species, chemistry.units, strict=True)
+        read_law(table, name, chemistry.unit(name), chemistry.usual_level(name))
+        for name in chemistry.species
     )
 
 

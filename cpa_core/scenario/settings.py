@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from cpa_core.model.chemistry.kinetics import Chemistry
 from cpa_core.scenario.timing import whole_steps
 from cpa_core.support import units
-from cpa_core.support.errors import InputError
+from cpa_core.support.errors import InputError, quoted, suggestion
 from cpa_core.support.fields import Fields
 from cpa_core.support.limits import MAX_CLASSES, MAX_SUBSTEPS, MAX_TEST_POINTS
 
@@ -65,7 +65,7 @@ class RiskSettings:
 
 @dataclass(frozen=True)
 class DisplaySettings:
-    """`[display]`: the units of pages and reports. Result files are always in SI and mg/L."""
+    """`[display]`: the units of pages and reports. Result files are in SI and the species' own."""
 
     units: str
     concentration: str
@@ -131,7 +131,7 @@ def read_risk(
     """Read `[risk]`, if it is there."""
     if not table.only("species", "limit", "side", "level", "label", "averaged_over").values:
         return None
-    in_water = chemistry.species[:1] if chemistry.has_wall else chemistry.species
+    species = table.choice("species", chemistry.in_water, chemistry.in_water[0])
     if not 0 < (level := table.number("level", 0.05)) < 1:
         raise InputError(table.field("level"), f"must be between 0 and 1, not {level:g}.")
     window = whole_steps(table, "averaged_over", step_min) if "averaged_over" in table else 1
@@ -142,13 +142,27 @@ def read_risk(
             "lengthen the Duration (run.duration) or the Warm-up (run.warm_up).",
         )
     return RiskSettings(
-        species=table.choice("species", in_water, in_water[0]),
-        limit=table.positive("limit", chemistry.water_unit),
+        species=species,
+        limit=table.positive("limit", chemistry.unit(species)),
         side=table.choice("side", ("upper", "lower"), "upper"),
         level=level,
         label=table.text("label", ""),
         window=window,
     )
+
+
+def read_pair(run: Fields, kept: tuple[str, ...]) -> tuple[int, ...]:
+    """Read `run.pair`: the species whose joint law is kept. By default, the first two."""
+    if "pair" not in run:
+        return tuple(range(len(kept)))[:2]
+    names = run.items("pair", 2)
+    for name in names:
+        if name not in kept:
+            cause = f"the results have no species {quoted(name)}. {suggestion(str(name), kept)}"
+            raise run.error("pair", cause)
+    if len(set(names)) != 2:
+        raise run.error("pair", "name two different species.")
+    return tuple(sorted(map(kept.index, names)))
 
 
 def read_display(table: Fields) -> DisplaySettings:

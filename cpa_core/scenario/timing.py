@@ -28,7 +28,7 @@ class Timing(NamedTuple):
 
 def read_timing(table: Fields) -> Timing:
     """Read all of `[run]` but the warm-up, which may depend on the source."""
-    table.only("duration", "step", "report_every", "warm_up", "engine")
+    table.only("duration", "step", "report_every", "warm_up", "engine", "pair")
     duration, step = table.positive("duration", "min"), table.positive("step", "min")
     if duration < step:
         raise table.error("duration", f"must be at least one step ({step:g} min).")
@@ -57,7 +57,15 @@ def read_warm_up(
     """Return the steps that are simulated before the first reported one."""
     if not is_in_service(table):
         return math.ceil(table.amount("warm_up", "min", "0 min") / step_min - 1e-6)
-    minutes = _settling_min(main, chemistry, source) if chemistry.has_wall else main.travel_min[-1]
+    main, count = main.slowest(), len(chemistry.drawn)
+    minutes = main.travel_min[-1]
+    if chemistry.has_wall:
+        # Every uncertain constant at its median, and each in turn far out on either side.
+        levels = 0.5 + 0.499 * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
+        if (known := chemistry.at_levels(levels[0])).complication:
+            cause = f"{known.complication}, so give the time that the main has been in service."
+            raise table.error("warm_up", cause)
+        minutes = max(_settling_min(main, chemistry.at_levels(each), source) for each in levels)
     if not math.isfinite(minutes):
         cause = "this wall never stops loading, so give the time that the main has been in service."
         raise table.error("warm_up", cause)
@@ -90,7 +98,7 @@ def require_within_limits(
     step, locations = timing.step_min, len(main.stretches)
     longer_step = "lengthen the Step (run.step)"
     fewer = f'have fewer than {locations} locations ("Report every" under Main, pipe.report_every)'
-    if (lag := main.travel_min[-1] / step) > MAX_STEPS:
+    if (lag := main.slowest().travel_min[-1] / step) > MAX_STEPS:
         cause = (
             f"water takes {lag:,.0f} steps to cross the main, past the limit of {MAX_STEPS:,}. "
             f"Check the main's length and flow, or {longer_step}."

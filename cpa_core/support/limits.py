@@ -20,9 +20,14 @@ MAX_TEST_POINTS = 65_536
 MAX_SUBSTEPS = 2_000
 MAX_CELLS = 2_000
 MAX_EXPRESSION_LENGTH = 1_000
-MAX_OPERATIONS = 500
+MAX_OPERATIONS = 10_000
 """In all the equations of one chemistry."""
-MAX_PARAMETERS = 100
+MAX_SOLVER_OPERATIONS = 60_000
+"""With their derivatives, and the elimination of a stiff step."""
+MAX_SPECIES = 50
+MAX_PARAMETERS = 500
+MAX_UNCERTAIN_CONSTANTS = 50
+MAX_CHEMISTRY_BYTES = 500_000
 MAX_SECONDS = 3_600
 """The estimated time of one run, on two cores."""
 MAX_MEMORY_BYTES = 2_000_000_000
@@ -34,7 +39,7 @@ MAX_SOURCES = 100
 MAX_NODE_STEPS = 20_000_000
 """Steps × nodes, all of which the risk sees."""
 MAX_NODE_READINGS = 4_000_000
-"""Kept times × nodes."""
+"""Kept times × nodes × species in the water."""
 MAX_REPORT_READINGS = 700_000
 """Kept times × report nodes."""
 MAX_MIXTURES = 500_000_000

@@ -33,6 +33,8 @@ _LIKELY = {
     ),
     "step": ((2, ("h", "min")), (121, ("min",)), (1e30, ("s",))),
 }
+_MOLES = {"mol": 1.0, "mmol": 1e-3, "umol": 1e-6, "nmol": 1e-9}
+_MOLAR = {"M": "mol/L", "mM": "mmol/L", "uM": "umol/L", "nM": "nmol/L"}
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?(?:h|hrs?|hours?)?", re.I)
 _PART = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+\.?|['\"]|$)(?:,? and |[ ,-]*)", re.I)
 
@@ -118,7 +120,7 @@ def _split(value: object, target: str | None, field: str) -> tuple[float, str]:
     if found is None or found[1].startswith(":"):
         example = "/day" if target is None else _examples(target, field, 250)[0]
         sample = {"mm": '"200 mm"', "h": '"2.5 h" or "2:30"', "s": '"10 min" or "0:10"'}
-        such = sample.get(example, f'"2.5 {example}"')
+        such = sample.get(example, f'"2.5 {example}"' if example else "2.5")
         cause = "is not a quantity" if isinstance(value, str) else "is not a quantity in quotes"
         raise InputError(field, f"{quoted(value)} {cause}, such as {such}.")
     number, unit = found
@@ -131,9 +133,43 @@ def _split(value: object, target: str | None, field: str) -> tuple[float, str]:
     return number, unit
 
 
+def is_measured(unit: str) -> bool:
+    """Return whether a unit is made of mass, length and time, unlike "mmol/L" or "CFU/L"."""
+    with suppress(ValueError):
+        return bool(_read(unit, None))
+    return False
+
+
+def _counted_factor(unit: str, target: str, field: str) -> float:
+    """Convert to a unit that is not measured: it is the same, or both count moles."""
+    spelled = typed_numbers.plain_signs(unit)
+    (count, _, per), (wanted, _, wanted_per) = (
+        each.casefold().replace(" ", "").partition("/")
+        for each in (_MOLAR.get(spelled, spelled) or target, typed_numbers.plain_signs(target))
+    )
+    if per == wanted_per and (count == wanted or {count, wanted} <= _MOLES.keys()):
+        return _MOLES.get(count, 1) / _MOLES.get(wanted, 1)
+    raise InputError(field, f"{quoted(unit)} cannot be converted. This species is in {target}.")
+
+
 def factor(unit: str, target: str, field: str = "unit") -> float:
     """Return how many `target` one `unit` is."""
+    if not is_measured(target):
+        return _counted_factor(unit, target, field)
+    if unit.strip() and not target:
+        raise InputError(field, f"give a plain number here, without {quoted(unit)}.")
     return _measure(unit, target, field).size / _read(target, None).size
+
+
+def unit_of(value: object, field: str) -> str:
+    """Return the unit that a quantity is written in."""
+    return _split(value, None, field)[1]
+
+
+def times(value: object, factor: float) -> str:
+    """Return a quantity multiplied, in the unit that it is written in."""
+    number, unit = _split(value, None, "")
+    return f"{number * factor:.6g} {unit}".strip()
 
 
 def tidy(value: float) -> float:
@@ -143,8 +179,8 @@ def tidy(value: float) -> float:
 
 def quantity(value: object, target: str, field: str) -> float:
     """Return text such as "8 in" as a number of `target` units."""
-    number, unit = _split(value, target, field)
-    if not unit and target:
+    number, unit = _split(value, target if is_measured(target) else "", field)
+    if not unit and target and is_measured(target):
         such = " or ".join(f'"{number:g} {each}"' for each in _examples(target, field, number))
         raise InputError(field, f"{quoted(value)} needs a unit, such as {such}.")
     return tidy(number * factor(unit, target, field))

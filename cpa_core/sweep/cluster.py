@@ -8,11 +8,9 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from cpa_core.engines.monte_carlo.engine import Counting
-from cpa_core.engines.monte_carlo.network_sampler import NetworkSampler
-from cpa_core.engines.monte_carlo.sampler import PathSampler, RunBatch, Sampler, Totals
-from cpa_core.engines.numerics.continuous import ContinuousModel
-from cpa_core.engines.transport.plan import fetch_plan
+from cpa_core.engines.monte_carlo.engine import Counting, make_sampler
+from cpa_core.engines.monte_carlo.sampler import PathSampler, RunBatch, Totals
+from cpa_core.engines.transport.main_paths import Resolution
 from cpa_core.scenario import Scenario
 from cpa_core.store import Store
 from cpa_core.support.errors import InputError, quoted
@@ -89,14 +87,10 @@ def map_cluster(
 
 
 def _count(
-    document: dict[str, Any], grid: tuple | None, lanes: int, batches: list[RunBatch]
+    document: dict[str, Any], grid: Resolution | None, lanes: int, batches: list[RunBatch]
 ) -> Totals:
-    scenario = Scenario.from_dict(document)
-    if grid:
-        sampler: PathSampler = Sampler.of(ContinuousModel.with_grid(scenario, *grid), lanes)
-    else:
-        # Each worker builds the plan once, into its own cache.
-        sampler = NetworkSampler.of(scenario, fetch_plan(scenario, Store(), no_progress), lanes)
+    # Each worker builds a network's plan once, into its own cache.
+    sampler = make_sampler(Scenario.from_dict(document), grid, lanes, Store(), no_progress)
     totals = sampler.empty()
     for batch in batches:
         sampler.count(totals, batch)
@@ -107,10 +101,10 @@ def counting_on(scheduler: str) -> Counting:
     """Return the way to count Monte Carlo's batches on a cluster. The numbers stay the same."""
 
     def counting(sampler: PathSampler, totals: Totals, batches: list[RunBatch]) -> Iterator[int]:
-        size, grid = min(len(batches) // _FEWEST_TASKS or 1, _MOST_BATCHES_IN_A_TASK), None
-        if isinstance(sampler, Sampler):
-            grid = (sampler.model.slices.tolist(), sampler.model.grid.parts)
-        count = functools.partial(_count, sampler.scenario.to_dict(), grid, sampler.lanes)
+        size = min(len(batches) // _FEWEST_TASKS or 1, _MOST_BATCHES_IN_A_TASK)
+        count = functools.partial(
+            _count, sampler.scenario.to_dict(), sampler.resolution, sampler.lanes
+        )
         tasks = [batches[start : start + size] for start in range(0, len(batches), size)]
         for _, counted in map_cluster(count, tasks, scheduler):
             totals.add(counted)

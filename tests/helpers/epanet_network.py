@@ -1,6 +1,7 @@
 """EPANET's own quality solver on a network, as an independent one for tests and benchmarks."""
 
 import contextlib
+import re
 import tempfile
 import time
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ import numpy as np
 from epanet_plus import EpanetAPI
 
 _NODES, _QUALITY, _TOLERANCE, _DURATION, _QUALITY_STEP = 0, 12, 2, 0, 2
-_FIRST_ERROR = 100
+_FIRST_ERROR, _SPECIES = 100, 3
 
 
 @contextlib.contextmanager
@@ -64,23 +65,39 @@ def quality_run_seconds(text: str, hours: float, runs: int) -> float:
     return seconds / runs
 
 
-def msx_step_means(text: str, msx: str, steps: int, samples: int) -> np.ndarray:
-    """Return (steps, nodes) of the first species by EPANET-MSX; a step is `samples` of its own."""
+@contextlib.contextmanager
+def msx_solver(text: str, msx: str, hours: float, seconds: int) -> Iterator[EpanetAPI]:
+    """Yield EPANET-MSX with its hydraulics solved, and a time step of `seconds`."""
+    msx = re.sub(r"(?im)^\s*(TIMESTEP|COMPILER|FILE)\b.*", "", msx)
+    text = re.sub(r"(?im)^\s*\[END\].*", "", text)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        Path("network.inp").write_text(text)
-        Path("network.msx").write_text(msx)
+        Path("network.inp").write_text(f"{text}\n[TIMES]\nDURATION {hours}\n")
+        Path("network.msx").write_text(f"{msx}\n[OPTIONS]\nTIMESTEP {seconds}\n")
         solver = EpanetAPI()
         solver.MSXENopen("network.inp", "report.txt", "")
         solver.MSXopen("network.msx")
         try:
             solver.MSXsolveH()
-            solver.MSXinit(0)
-            means = np.zeros((steps, solver.getcount(_NODES)))
-            for row in means:
-                for _ in range(samples):
-                    solver.MSXstep()
-                    row += [solver.MSXgetqual(_NODES, node + 1, 1) for node in range(len(row))]
+            yield solver
         finally:
             solver.MSXclose()
             solver.MSXENclose()
-    return means / samples
+
+
+def msx_step_means(
+    text: str, msx: str, hours: float, step_min: float, seconds: int = 30
+) -> dict[str, np.ndarray]:
+    """Return each species' (steps, nodes) by EPANET-MSX: its mean in each step."""
+    with msx_solver(text, msx, hours, seconds) as solver:
+        species, samples = (
+            range(1, solver.MSXgetcount(_SPECIES) + 1),
+            round(60 * step_min / seconds),
+        )
+        nodes = range(1, solver.getcount(_NODES) + 1)
+        means = np.zeros((round(60 * hours / step_min), len(species), len(nodes)))
+        solver.MSXinit(0)
+        for row in means:
+            for _ in range(samples):
+                solver.MSXstep()
+                row += [[epanet.MSXgetqual(_NODES, n, s)[1] for n in nodes] for s in species]
+        return {solver.MSXgetID(_SPECIES, s): means[:, s - 1] / samples for s in species}

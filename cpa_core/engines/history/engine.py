@@ -12,7 +12,7 @@ from cpa_core.engines.history.transforms import WeightRows
 from cpa_core.engines.history.weights import fetch_weights, weights_recipe
 from cpa_core.engines.interface import Engine, Estimate
 from cpa_core.engines.numerics.labelling import make_result
-from cpa_core.engines.numerics.partitions import network_partitions
+from cpa_core.engines.numerics.partitions import pilot_partitions
 from cpa_core.engines.transport.plan import build_seconds, plan_settings, smoothing_notes
 from cpa_core.engines.transport.rates import is_linear
 from cpa_core.results.nodes import LEVELS, NodeMeasures
@@ -52,6 +52,8 @@ class History(Engine):
     def obstacle(self) -> str:
         """Return why it cannot run this scenario; nothing if it can."""
         scenario = self.scenario
+        if scenario.complication:
+            return scenario.complication
         if not is_linear(scenario):
             return "the chemistry is not linear"
         if any(source.type == "setpoint" for source in scenario.supply.sources):
@@ -89,7 +91,8 @@ class History(Engine):
         matrix = sparse.csr_array(
             finder.readings[::-1], (len(finder.extents), len(finder.columns.laws))
         )
-        classes, shown = network_partitions(scenario, [(matrix @ _highs(scenario)).max(initial=0)])
+        peak = (matrix @ _highs(scenario)).max(initial=0)
+        classes, shown = pilot_partitions(scenario, [(0, peak)], len(reported))
 
         shape, kept = (len(frames), len(names)), np.searchsorted(frames, scenario.frames)
         class_rows = np.full(shape, -1)

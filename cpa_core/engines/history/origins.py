@@ -9,6 +9,7 @@ from cpa_core.engines.history.weights import FIRST_STEP, INITIAL, fetch_weights,
 from cpa_core.engines.transport import rates
 from cpa_core.engines.transport.plan import plan_settings
 from cpa_core.scenario import Scenario
+from cpa_core.scenario.network_tables import FACTORS
 from cpa_core.store import Store
 from cpa_core.store.plans import PlanStore
 from cpa_core.support.limits import MAX_SOURCES
@@ -63,7 +64,7 @@ class Tracing(NamedTuple):
                 "chemistry": {"model": "chlorine", "parameters": decay},
                 "sources": [{"node": name, **law} for name in names],
                 "initial": {"chlorine": law},
-                "risk": None,
+                **dict.fromkeys(("risk", "run.pair", *(f"network.{key}" for key in FACTORS))),
             }
         )
         is_quick = plan_settings(tracer).substeps * per_frame <= _MOST_RESPONSES

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 from scipy import sparse
 
-from cpa_core.engines.transport.dosing import FIRST_INITIAL, FIRST_LAW, ONES
+from cpa_core.engines.transport.inputs import ONES, InputRows
 from cpa_core.engines.transport.paths import NetworkPaths
 from cpa_core.engines.transport.plan import fetch_plan, plan_settings
 from cpa_core.scenario import Scenario
@@ -30,7 +30,7 @@ def weights_recipe(scenario: Scenario, frames: np.ndarray) -> dict:
     parts = (
         scenario.chemistry,
         supply.coefficients,
-        supply.initial_scale,
+        supply.initial,
         sources,
         frames.tolist(),
     )
@@ -51,10 +51,10 @@ def fetch_weights(
 
     def build() -> Bundle:
         paths = NetworkPaths.of(scenario, plan := fetch_plan(scenario, store, progress))
-        steps, laws = scenario.steps, len(scenario.supply.laws)
+        steps, laws, rows = scenario.steps, len(scenario.supply.laws), InputRows.of(scenario)
         # In the order of time, so that later impulses can skip the steps before them.
-        impulses = [(ONES, -1, CONSTANT), (FIRST_INITIAL, -1, INITIAL)] + [
-            (FIRST_LAW + law, step, FIRST_STEP + law * steps + step)
+        impulses = [(ONES, -1, CONSTANT), (rows.initial.start, -1, INITIAL)] + [
+            (rows.sources.start + law, step, FIRST_STEP + law * steps + step)
             for step in range(steps)
             for law in range(laws)
         ]
@@ -63,10 +63,10 @@ def fetch_weights(
         for done, more in enumerate(map_threads(lambda g: _respond(paths, frames, g), groups)):
             found += more
             progress(done / len(groups), "Tracing each step's water")
-        rows, columns, values = (np.concatenate(each) for each in zip(*found, strict=True))
+        readings, columns, values = (np.concatenate(each) for each in zip(*found, strict=True))
         del found
         shape = (len(frames) * len(scenario.supply.layout.node_names), len(impulses))
-        matrix = sparse.csr_array((values, (rows, columns)), shape)
+        matrix = sparse.csr_array((values, (readings, columns)), shape)
         matrix.sort_indices()
         arrays = {
             "starts": matrix.indptr.astype(np.int64),
@@ -85,12 +85,14 @@ def _respond(
     inputs, steps, columns = impulses.T
     lanes, nodes = np.arange(len(impulses)), len(paths.scenario.supply.layout.node_names)
     floors = np.zeros(_IMPULSES_AT_ONCE)
-    for lane in lanes[inputs >= FIRST_INITIAL]:
+    for lane in lanes[inputs != ONES]:
         gains = paths.doses.gains[:, paths.doses.inputs == inputs[lane]]
         floors[lane] = _NEGLIGIBLE * gains[gains > 0].min(initial=1)
 
     def given(first: int, count: int) -> np.ndarray:
-        values = np.zeros((count, paths.input_count, _IMPULSES_AT_ONCE), np.float32)
+        values = np.zeros(
+            (count, InputRows.of(paths.scenario).sources.stop, _IMPULSES_AT_ONCE), np.float32
+        )
         values[:, inputs, lanes] = (steps < 0) | (steps == np.arange(first, first + count)[:, None])
         return values
 

@@ -14,10 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpa_core.engines.interface import Engine, Estimate
-from cpa_core.engines.monte_carlo import grid, network_sampler
+from cpa_core.engines.monte_carlo import costs, grid
 from cpa_core.engines.monte_carlo.breach_counts import window_rows
+from cpa_core.engines.monte_carlo.costs import FIRST_BATCHES, LANES
+from cpa_core.engines.monte_carlo.pilot_sampler import PilotSampler
 from cpa_core.engines.monte_carlo.sampler import PathSampler, RunBatch, Sampler, Totals
-from cpa_core.engines.numerics.continuous import ContinuousModel, block_length
+from cpa_core.engines.numerics.continuous import ContinuousModel
+from cpa_core.engines.transport.main_paths import MainPaths, Resolution
+from cpa_core.engines.transport.paths import NetworkPaths
 from cpa_core.engines.transport.plan import build_seconds, fetch_plan, plan_settings
 from cpa_core.results.result import Result
 from cpa_core.scenario import Scenario
@@ -39,7 +43,7 @@ _NETWORK_ERRORS, _LARGE_NETWORK_ERRORS = (0.005, LIMIT_ERROR), (MEAN_ERROR, 0.00
 """The mean error, and that of at least one breach. On a large network, that is ±0.02 at 95%."""
 _SECONDS_OF_A_LARGE_RUN = 0.8e-3
 ONE_PATH_NOTE = "Nothing in this scenario is uncertain, so each reading lies in one class."
-_LANES, _FEWEST_LANES, _FIRST_BATCHES = 256, 16, 8
+_FEWEST_LANES = 16
 _RUNS_WITH_A_LIMIT = 3072
 """Enough to tell "under 0.1%"."""
 _GRID_AT_A_LIMIT = 0.3
@@ -47,8 +51,7 @@ _GRID_AT_A_LIMIT = 0.3
 _FREE_SECONDS, _MOST_FREE_RUNS = 0.08, 16_384
 _MOST_CHOSEN_RUNS = 20_480
 _BATCH_BYTES, _MOST_BATCH_BYTES = 60_000_000, 400_000_000
-_SECONDS_PER_SUBCELL, _SECONDS_PER_STEP, _SECONDS_PER_READING = 0.35e-9, 10e-9, 10e-9
-_USUAL_REFINEMENT, _USUAL_RUNS = 4, 4096
+_USUAL_RUNS = 4096
 _PREVIEW_SECONDS = 1.5
 
 
@@ -60,6 +63,24 @@ def count_on_threads(
     with contextlib.closing(done):  # type: ignore[type-var]
         for batch, _ in zip(batches, done, strict=True):
             yield batch.runs
+
+
+def make_paths(
+    scenario: Scenario, resolution: Resolution | None, store: Store, progress: Progress
+) -> NetworkPaths | MainPaths:
+    """Return the paths of a main on this grid, or without one those of a network."""
+    if resolution:
+        return MainPaths.of(scenario, resolution)
+    return NetworkPaths.of(scenario, fetch_plan(scenario, store, progress))
+
+
+def make_sampler(
+    scenario: Scenario, resolution: Resolution | None, lanes: int, store: Store, progress: Progress
+) -> PathSampler:
+    """Return the sampler of a main on this grid, or without one that of a network."""
+    if resolution and not scenario.complication:
+        return Sampler.of(ContinuousModel.with_grid(scenario, *resolution), lanes)
+    return PilotSampler.of(make_paths(scenario, resolution, store, progress), lanes)
 
 
 @dataclass(frozen=True)
@@ -79,11 +100,11 @@ class MonteCarlo(Engine):
         return True
 
     def estimate(self) -> Estimate:
-        usual = max(_USUAL_RUNS, self._least_runs())
+        usual = self._usual_runs()
         given = Fields({"runs": usual if self.runs is None else self.runs, "seed": self.seed})
         given.count("seed", 0, 2**63 - 1)
         runs, scenario = given.count("runs", 1, MAX_RUNS), self.scenario
-        seconds = runs * (per_run := self._seconds_a_run())
+        seconds = runs * (per_run := costs.seconds_a_run(scenario))
         # The limit on time is for one machine.
         if seconds > MAX_SECONDS and self.counting is count_on_threads:
             raise InputError(
@@ -93,12 +114,15 @@ class MonteCarlo(Engine):
                 "runs (--runs); shorten the Duration, the Warm-up or the main; lengthen the Step; "
                 "or spread the runs over a cluster (--scheduler).",
             )
-        kept = len(scenario.frames) * len(scenario.lags)
-        memory = min(12_000 * kept, 230_000_000) + 24 * scenario.steps * len(scenario.lags)
-        batches = core_count() * self._lanes() * self._bytes_a_lane()
+        places, species = costs.places(scenario), len(scenario.kept_species)
+        memory = (
+            min(12_000 * len(scenario.frames) * places, 230_000_000) + 24 * scenario.steps * places
+        )
+        batches = core_count() * self.lanes() * costs.bytes_a_lane(scenario)
         if scenario.network:
-            nodes = len(scenario.supply.layout.node_names)
-            memory = nodes * (100 * len(scenario.frames) + 16 * scenario.steps) + 100_000_000
+            memory = (
+                places * (100 * species * len(scenario.frames) + 16 * scenario.steps) + 100_000_000
+            )
         building = build_seconds(scenario) if scenario.network else 0.0
         return Estimate(building, 0.03 + seconds, 250_000_000 + 2 * memory + batches)
 
@@ -112,9 +136,12 @@ class MonteCarlo(Engine):
         # More runs give a smaller error, so the grid's has to follow.
         allowance = min(1.0, math.sqrt(_USUAL_RUNS / (runs or least)))
         allowance *= _GRID_AT_A_LIMIT if self.scenario.risk else 1
-        sampler = self._sampler(store, progress, allowance, lanes := self._lanes())
+        resolution = (
+            None if self.scenario.network else grid.chosen_resolution(self.scenario, allowance)
+        )
+        sampler = make_sampler(self.scenario, resolution, lanes := self.lanes(), store, progress)
         totals, wanted, begun = sampler.empty(), runs or least, time.perf_counter()
-        shown_at = -math.inf
+        shown_at, needed = -math.inf, 0
         while (done := totals.runs) < wanted:
             end = wanted
             if self.preview:
@@ -127,56 +154,54 @@ class MonteCarlo(Engine):
             for more in self.counting(sampler, totals, batches):
                 done += more
                 # Until the first error is known, the usual number is the better guess.
-                goal = wanted if runs or wanted > least else max(least, _USUAL_RUNS)
+                goal = wanted if runs or wanted > least else self._usual_runs()
                 left = (time.perf_counter() - begun) / done * (goal - done)
                 progress(done / goal, f"Monte Carlo, {done:,} runs{_time_left(left)}")
             if done == wanted and not runs:
-                wanted = min(_runs_needed(sampler, totals), _MOST_CHOSEN_RUNS)
+                wanted = min(needed := _runs_needed(sampler, totals), self._most_runs())
             if self.preview and done < wanted:
                 self.preview(sampler.result(totals, is_final=False))
                 shown_at = time.perf_counter()
         result = sampler.result(totals)
         seconds = time.perf_counter() - started - result.build_seconds
-        return dataclasses.replace(result, simulate_seconds=seconds)
-
-    def _sampler(
-        self, store: Store, progress: Progress, allowance: float, lanes: int
-    ) -> PathSampler:
-        if not self.scenario.network:
-            return Sampler.of(grid.chosen_model(self.scenario, allowance), lanes)
-        plan = fetch_plan(self.scenario, store, progress)
-        return network_sampler.NetworkSampler.of(self.scenario, plan, lanes)
+        notes = result.notes + _short_of_runs(totals.runs, needed)
+        return dataclasses.replace(result, simulate_seconds=seconds, notes=notes)
 
     def _least_runs(self) -> int:
         """Return the runs that are made in any case: more where they cost next to nothing."""
-        cheap = min(_FREE_SECONDS / self._seconds_a_run(), _MOST_FREE_RUNS) // _LANES // 2 * 2
-        batches = max(_FIRST_BATCHES, int(cheap))
-        return max(batches * _LANES, _RUNS_WITH_A_LIMIT if self.scenario.risk else 0)
+        scenario, batch = self.scenario, dataclasses.replace(self, runs=None).lanes()
+        cheap = (
+            min(_FREE_SECONDS / costs.seconds_a_run(scenario), _MOST_FREE_RUNS) // LANES // 2 * 2
+        )
+        usual = max(
+            FIRST_BATCHES * LANES, int(cheap) * LANES, _RUNS_WITH_A_LIMIT * bool(scenario.risk)
+        )
+        if scenario.uncertain_flows:
+            return FIRST_BATCHES * batch
+        return min(usual, self._most_runs())
 
-    def _seconds_a_run(self) -> float:
-        if self.scenario.network:
-            return network_sampler.seconds_a_run(self.scenario)
-        scenario = self.scenario
-        subcells = len(grid.finest_model(scenario).grid.travel)
-        if scenario.chemistry.has_wall:
-            coarsest = grid.coarsest_model(scenario).grid
-            subcells = _USUAL_REFINEMENT * len(coarsest.travel) * coarsest.parts
-        per_step = subcells * _SECONDS_PER_SUBCELL + _SECONDS_PER_STEP
-        readings = len(scenario.lags) * (len(scenario.frames) + scenario.steps / 8)
-        return (scenario.steps + scenario.lags[-1] / 2) * per_step + readings * _SECONDS_PER_READING
+    def _usual_runs(self) -> int:
+        least = self._least_runs()
+        usual = 2 * least if self.scenario.uncertain_flows else max(_USUAL_RUNS, least)
+        return min(usual, self._most_runs())
 
-    def _bytes_a_lane(self) -> int:
-        if self.scenario.network:
-            return network_sampler.bytes_a_lane(self.scenario)
-        model: ContinuousModel = grid.finest_model(self.scenario)
-        places = len(self.scenario.lags)
-        rows = 2 * model.ring_rows(block_length(places * _LANES)) + window_rows(self.scenario)
-        size = np.dtype(grid.float_type(self.scenario)).itemsize
-        return size * (rows * places + len(model.grid.travel))
+    def _most_runs(self) -> int:
+        """Return the most runs that are chosen unasked; a slow case gets fewer."""
+        scenario, batch = self.scenario, dataclasses.replace(self, runs=None).lanes()
+        if not scenario.complication:
+            return _MOST_CHOSEN_RUNS
+        fitting = min(
+            costs.PATIENCE_SECONDS / costs.seconds_a_run(scenario),
+            _MOST_CHOSEN_RUNS * costs.sharing(scenario)
+            if scenario.uncertain_flows
+            else _MOST_CHOSEN_RUNS,
+        )
+        return batch * max(FIRST_BATCHES, int(fitting / batch) // 2 * 2)
 
-    def _lanes(self) -> int:
+    def lanes(self) -> int:
         """Return the runs in a batch: many draw more evenly, but several batches tell the error."""
-        each, is_network = self._bytes_a_lane(), bool(self.scenario.network)
+        scenario, is_network = self.scenario, bool(self.scenario.network)
+        each, seconds = costs.bytes_a_lane(scenario), costs.seconds_a_run(scenario)
         if each * _FEWEST_LANES > _MOST_BATCH_BYTES * (1 + is_network):
             raise InputError(
                 "risk.averaged_over" if window_rows(self.scenario) else "pipe.report_every",
@@ -186,10 +211,19 @@ class MonteCarlo(Engine):
         fitting = max(
             _FEWEST_LANES, 2 ** int(math.log2(_BATCH_BYTES * (1 + 3 * is_network) / each))
         )
-        if is_network and self._seconds_a_run() > _SECONDS_OF_A_LARGE_RUN:
+        most = LANES
+        if scenario.uncertain_flows:
+            most = costs.flow_groups(scenario) * costs.sharing(scenario)
+        elif scenario.complication:
+            # A slow chemistry gets small batches, so that several fit in the time.
+            most = max(
+                _FEWEST_LANES, 2 ** int(math.log2(costs.PATIENCE_SECONDS / FIRST_BATCHES / seconds))
+            )
+        if is_network and seconds > _SECONDS_OF_A_LARGE_RUN and not scenario.uncertain_flows:
             # From few batches, the largest of thousands of nodes' errors comes out far too high.
-            fitting = min(fitting, _LANES // 2)
-        lanes = min(_LANES, fitting, max(1, int(self.runs or MAX_RUNS) // _FIRST_BATCHES))
+            fitting = min(fitting, LANES // 2)
+        fitting = fitting if scenario.uncertain_flows else min(fitting, LANES)
+        lanes = min(most, fitting, max(1, int(self.runs or MAX_RUNS) // FIRST_BATCHES))
         return lanes // _FEWEST_LANES * _FEWEST_LANES if lanes > 4 * _FEWEST_LANES else lanes
 
 
@@ -211,12 +245,12 @@ def _runs_needed(sampler: PathSampler, totals: Totals) -> int:
     """Return the runs, in pairs of whole batches, at which every error would be met."""
     spread, scenario = sampler.spread(totals), sampler.scenario
     assert spread
-    in_water = range(1 if scenario.chemistry.has_wall else len(scenario.chemistry.species))
+    in_water = range(len(scenario.chemistry.in_water))
     edges, ratios = sampler.readings.partition.edges, spread.ratios()
     binomial = (spread.probabilities * (1 - spread.probabilities)).max(axis=-1)
     allowed, at_the_limit = MEAN_ERROR, LIMIT_ERROR
     if scenario.network:
-        is_large = network_sampler.seconds_a_run(scenario) > _SECONDS_OF_A_LARGE_RUN
+        is_large = costs.seconds_a_run(scenario) > _SECONDS_OF_A_LARGE_RUN
         allowed, at_the_limit = _LARGE_NETWORK_ERRORS if is_large else _NETWORK_ERRORS
     needs = [(spread.mean_error(axis, edges[axis]) / allowed) ** 2 for axis in in_water]
     needs += [
@@ -227,6 +261,15 @@ def _runs_needed(sampler: PathSampler, totals: Totals) -> int:
         needs.append(sampler.any_breach_variance(totals).max() / at_the_limit**2)
     pair = 2 * sampler.lanes
     return max(totals.runs, pair * math.ceil(max(needs) / pair))
+
+
+def _short_of_runs(runs: int, needed: int) -> tuple[str, ...]:
+    if needed < 2 * runs:
+        return ()
+    return (
+        f"Monte Carlo stopped at {runs:,} runs to save time, so its sampling error is about "
+        f"{math.sqrt(needed / runs):.1f} times the usual. About {needed:,} runs would mend that.",
+    )
 
 
 def _time_left(seconds: float) -> str:

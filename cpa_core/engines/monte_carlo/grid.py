@@ -8,10 +8,21 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cpa_core.engines.monte_carlo.draws import SortedDraws
+from cpa_core.engines.monte_carlo.runs import inputs_of, make_draws
 from cpa_core.engines.numerics import ranges
-from cpa_core.engines.numerics.continuous import FINE, Accuracy, ContinuousModel, stiffness
+from cpa_core.engines.numerics.continuous import (
+    FINE,
+    PARTS_OF_INITIAL_WATER,
+    Accuracy,
+    ContinuousModel,
+    stiffness,
+)
+from cpa_core.engines.solver.compiled import solver_for
+from cpa_core.engines.transport.main_paths import MainPaths, Resolution
+from cpa_core.model.chemistry.kinetics import FORMULA
 from cpa_core.scenario import Scenario
 from cpa_core.support.threads import map_threads
 
@@ -20,7 +31,8 @@ _PILOT_PATHS, _PILOT_FRAMES, _PILOT_STEPS = 32, 96, 1500
 _MEAN_SHIFT, _LARGEST_SHIFT = 0.01, 0.05
 """Of a reading's distribution, in standard deviations. A probability moves by 0.4 times that."""
 _TRUSTED = 16
-_NARROWEST = np.array([0.01, 0.1])[:, None, None]
+_SLICES_TO_READ_A_WALL, _MOST_REFINEMENT, _MOST_SUBCELLS = 8, 32, 20_000
+_NARROWEST = (0.01, 0.1)
 """A spread under this share of the range, in the water and on the wall, need not be resolved."""
 
 
@@ -45,41 +57,69 @@ def coarsest_model(scenario: Scenario) -> ContinuousModel:
     return ContinuousModel.with_accuracy(scenario, ranges.value_ranges(scenario).maxima, _COARSEST)
 
 
+def first_resolution(scenario: Scenario) -> Resolution:
+    """Return the coarsest grid for `MainPaths`. Its solver is accurate along any slice."""
+    steps = np.diff(scenario.pipe.travel_min) / scenario.step_min
+    if solver_for(scenario.chemistry).on_walls:
+        return np.maximum(np.ceil(steps / 2), 2).astype(int), 2
+    slices = _SLICES_TO_READ_A_WALL if scenario.chemistry.has_wall else 1
+    return np.full(len(steps), slices), PARTS_OF_INITIAL_WATER
+
+
 @lru_cache(maxsize=16)
-def chosen_model(scenario: Scenario, shift: float = 1.0) -> ContinuousModel:
-    """Return the model whose readings are off by at most `shift` times the usual allowance."""
-    finest, model = finest_model(scenario), coarsest_model(scenario)
-    # Without a wall, the finest grid costs little beside the counting.
-    if scenario.is_certain or not scenario.chemistry.has_wall:
-        return finest
+def chosen_resolution(scenario: Scenario, shift: float = 1.0) -> Resolution:
+    """Return the grid whose readings are off by at most `shift` times the usual allowance."""
+    if scenario.complication:
+        slices, parts = first_resolution(scenario)
+        if not solver_for(scenario.chemistry).on_walls:
+            return slices, parts
+        most = int(np.clip(math.sqrt(_MOST_SUBCELLS / sum(slices) / parts), 1, _MOST_REFINEMENT))
+        finest = (np.asarray(slices) * most, parts * most)
+    else:
+        fine, coarse = finest_model(scenario), coarsest_model(scenario)
+        finest, slices, parts = (fine.slices, fine.grid.parts), coarse.slices, coarse.grid.parts
+        # Without a wall, the finest grid costs little beside the counting.
+        if scenario.is_certain or not scenario.chemistry.has_wall:
+            return finest
     while True:
-        slices, parts = model.slices, model.grid.parts
+        slices = np.asarray(slices)
         grids = [(slices, parts), (2 * slices, parts), (slices, 2 * parts)]
-        trials = [ContinuousModel.with_grid(scenario, *grid) for grid in grids]
-        own, *halved = map_threads(_pilot, trials)
-        by_slices, by_parts = (_excess(own, each) / shift for each in halved)
+        own, *halved = map_threads(lambda each: _pilot(scenario, each), grids)
+        by_slices, by_parts = (_excess(scenario, own, each) / shift for each in halved)
         if by_slices + by_parts <= 1:
-            return model
+            return slices, parts
         # Each gets half of the allowance, and what the other leaves of its own.
-        slices = _finer(slices, by_slices / max(0.5, 1 - by_parts), finest.slices)
-        parts = int(_finer(np.array(parts), by_parts / max(0.5, 1 - by_slices), finest.grid.parts))
-        model = ContinuousModel.with_grid(scenario, slices, parts)
+        slices = _finer(slices, by_slices / max(0.5, 1 - by_parts), finest[0])
+        parts = int(_finer(np.array(parts), by_parts / max(0.5, 1 - by_slices), finest[1]))
         is_finest = np.array_equal(slices, grids[0][0]) and parts == grids[0][1]
         # Far from the allowance, the square law is not yet to be trusted.
         if is_finest or by_slices + by_parts < _TRUSTED:
-            return model
+            return slices, parts
 
 
-def _finer(counts: np.ndarray, excess: float, most: np.ndarray | int) -> np.ndarray:
+def _finer(counts: np.ndarray, excess: float, most: ArrayLike) -> np.ndarray:
     return np.clip(np.ceil(counts * math.sqrt(excess)), counts, most).astype(int)
 
 
-def _pilot(model: ContinuousModel) -> np.ndarray:
-    """Return each reading's values in order: (2, frames, locations after the inlet, paths)."""
-    scenario, random = model.scenario, np.random.default_rng(0)
+def _pilot(scenario: Scenario, resolution: Resolution) -> np.ndarray:
+    """Return each reading's values in order: (species, frames, locations but the inlet, paths)."""
+    random = np.random.default_rng(0)
     events = (min(event.end_step, scenario.steps) for event in scenario.source.events)
     last = min(scenario.steps, max(events, default=0) + scenario.lags[-1] + _PILOT_STEPS)
     frames = np.unique(np.linspace(1, last, _PILOT_FRAMES).round().astype(int))
+    if scenario.complication:
+        lanes, found = 1 if scenario.is_certain else _PILOT_PATHS, []
+        inputs = inputs_of(scenario, make_draws(scenario, lanes, 1, random)[0], lanes)
+        for first, readings in MainPaths.of(scenario, resolution).blocks(inputs, lanes):
+            found.append(
+                readings[
+                    :, frames[(frames >= first) & (frames < first + readings.shape[1])] - first
+                ]
+            )
+            if first + readings.shape[1] > last:
+                break
+        return np.sort(np.concatenate(found, axis=1)[:, :, 1:], axis=-1)
+    model = ContinuousModel.with_grid(scenario, *resolution)
     initial = model.initial_values(random.random((2, _PILOT_PATHS)))
     draws = SortedDraws(scenario.source, last + 1, _PILOT_PATHS, random)
     return np.sort(
@@ -87,9 +127,18 @@ def _pilot(model: ContinuousModel) -> np.ndarray:
     )
 
 
-def _excess(coarse: np.ndarray, halved: np.ndarray) -> float:
+def _excess(scenario: Scenario, coarse: np.ndarray, halved: np.ndarray) -> float:
     """Return the coarse grid's error as a multiple of what is allowed."""
-    spread = halved.std(axis=-1) + _NARROWEST * halved.max(axis=(1, 2, 3))[:, None, None] + 1e-30
+    # A formula only repeats the error of what it reads, or blows it up near 0.
+    kinds = [each.kind for each in scenario.chemistry.in_pipes]
+    judged = np.flatnonzero(np.array(kinds) != FORMULA)
+    coarse, halved, is_wall = (
+        coarse[judged],
+        halved[judged],
+        judged >= len(scenario.chemistry.in_water),
+    )
+    narrowest = np.take(_NARROWEST, is_wall) * np.abs(halved).max(axis=(1, 2, 3))
+    spread = halved.std(axis=-1) + narrowest[:, None, None] + 1e-30
     shifts = 4 / 3 * np.abs(coarse - halved).mean(axis=-1) / spread
     mean, largest = shifts.mean(axis=(1, 2)).max(), np.quantile(shifts, 0.99, axis=(1, 2)).max()
     return float(max(mean / _MEAN_SHIFT, largest / _LARGEST_SHIFT))

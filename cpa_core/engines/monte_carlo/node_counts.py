@@ -14,7 +14,7 @@ from cpa_core.support.compiling import uncounted
 
 PILOT_RUNS = 64
 _RANKS = [0, 1, 2, 4, 7, 13, 24, 29, 34, 39, 50, 56, 59, 61, 62, 63]
-_PARTS_OF_THE_TOP = 2.0**32
+_PARTS_OF_THE_TOP = 2.0**38
 
 
 class NodeCounts(NamedTuple):
@@ -39,7 +39,7 @@ def pilot_edges(readings: np.ndarray) -> np.ndarray:
     edges = np.sort(readings, axis=-1)[..., _RANKS].astype(np.float32)
     # A value that repeats is an atom, which gets a class of no width.
     repeats = edges[..., :-1] == edges[..., 1:]
-    edges[..., :-1][repeats] = np.nextafter(edges[..., :-1][repeats], np.float32(-1))
+    edges[..., :-1][repeats] = np.nextafter(edges[..., :-1][repeats], np.float32(-np.inf))
     return edges
 
 
@@ -56,7 +56,7 @@ class NodeCounter:
     def empty(self) -> NodeCounts:
         """Return the counts of no runs."""
         shape = self.edges.shape[:-1]
-        lowest, highest = np.full(shape, np.inf, np.float32), np.zeros(shape, np.float32)
+        lowest, highest = np.full(shape, np.inf, np.float32), np.full(shape, -np.inf, np.float32)
         counts = np.zeros(self.edges.shape, np.int32)
         return NodeCounts(counts, np.zeros(shape, np.int64), lowest, highest)
 
@@ -91,7 +91,7 @@ def _count(
             total += values[lane]
             low = values[lane] if values[lane] < low else low
             high = values[lane] if values[lane] > high else high
-        counts.sums[at] += np.int64(total * scales[species] + 0.5)
+        counts.sums[at] += np.int64(np.rint(total * scales[species]))
         counts.lowest[at], counts.highest[at] = (
             min(counts.lowest[at], low),
             max(counts.highest[at], high),

@@ -3,6 +3,7 @@
 import math
 import threading
 from abc import ABC, abstractmethod
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from cpa_core.engines.numerics import partitions, ranges
 from cpa_core.engines.numerics.continuous import ContinuousModel, block_length, require_finite
 from cpa_core.engines.numerics.histogram import Classifier, interpolate
 from cpa_core.engines.numerics.labelling import make_result
+from cpa_core.engines.transport.main_paths import Resolution
 from cpa_core.results.result import Result
 from cpa_core.scenario import Scenario
 
@@ -44,6 +46,8 @@ class Totals:
     runs: int = 0
     whole_batches: int = 0
     nodes: NodeCounts | None = None
+    flows: Counter[str] = field(default_factory=Counter)
+    """A tally of the draws of the flows."""
 
     def add(self, other: "Totals") -> None:
         """Take in what was counted elsewhere."""
@@ -52,6 +56,7 @@ class Totals:
             array += more
         if self.nodes and other.nodes:
             self.nodes.add(other.nodes)
+        self.flows += other.flows
         self.runs += other.runs
         self.whole_batches += other.whole_batches
 
@@ -65,6 +70,11 @@ class PathSampler(ABC):
     readings: ReadingCounter
     breaches: BreachCounter | None
     _locks: list[Any] = field(default_factory=lambda: [threading.Lock() for _ in range(_LOCKS)])
+
+    @property
+    @abstractmethod
+    def resolution(self) -> Resolution | None:
+        """The grid of a main."""
 
     @abstractmethod
     def count(self, totals: Totals, batch: RunBatch) -> None:
@@ -121,7 +131,7 @@ class PathSampler(ABC):
             measures["breaches"] = self.breaches.breaches(totals.breaches, runs, error)
         *marginals, joint = (
             _shares(each if is_final else each[rows], runs)
-            for each in (*counts.marginals[: counter.partition.dimension], counts.joint)
+            for each in (*counts.marginals, counts.joint)
         )
         return make_result(
             self.scenario,
@@ -131,7 +141,7 @@ class PathSampler(ABC):
             partition=counter.partition,
             marginals=tuple(marginals),
             frames=self.scenario.frames[rows],
-            escaped=float(counts.outside.max() / runs),
+            escaped=min(float(counts.outside.max() / runs), 1.0),
             runs=runs,
             **self.labels(totals, rows),
             **measures,
@@ -140,7 +150,7 @@ class PathSampler(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sampler(PathSampler):
-    """The sampler of a main."""
+    """The sampler of a main that an automaton could take too, on the same classes."""
 
     model: ContinuousModel
     dtype: type
@@ -154,11 +164,15 @@ class Sampler(PathSampler):
         kept = len(scenario.frames) * places
         classes = partitions.thinned(classes, scenario, _MARGINAL_ENTRIES // kept)
         joint = partitions.display_partition(scenario, classes, kept)
-        readings, breaches = ReadingCounter.of(classes, joint, scenario.frames, places, dtype), None
+        readings, breaches = ReadingCounter.of(scenario, classes, joint, places, dtype), None
         if scenario.risk:
             edges = classes.edges[scenario.chemistry.species.index(scenario.risk.species)]
             breaches = BreachCounter.of(scenario, places, edges, dtype)
         return cls(scenario, lanes, readings, breaches, model=model, dtype=dtype)
+
+    @property
+    def resolution(self) -> Resolution:
+        return self.model.slices.tolist(), self.model.grid.parts
 
     def count(self, totals: Totals, batch: RunBatch) -> None:
         scenario, random = self.model.scenario, np.random.default_rng(batch[:2])

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cpa_core.engines.numerics.kernels import kernels
-from cpa_core.model.chemistry.kinetics import Chemistry
-from cpa_core.model.main import Piece, Segment
+from cpa_core.model.chemistry.kinetics import RATE, Chemistry
+from cpa_core.model.main import Main, Piece, Segment
 from cpa_core.scenario import Scenario
 from cpa_core.support.errors import InputError
 from cpa_core.support.limits import MAX_SUBSTEPS
 
 _MAX_SLICES = 200_000
-_PARTS_OF_INITIAL_WATER = 8
+PARTS_OF_INITIAL_WATER = 8
 _VALUES_IN_A_BLOCK = 200_000
 _PROBES = np.array([0, 0.003, 0.01, 0.03, *np.linspace(0.0625, 1, 16)])
 
@@ -57,12 +57,33 @@ class Grid(NamedTuple):
     """The travel time from the slice's centre to its location: steps, parts, and the rest."""
 
 
+def make_grid(pipe: Main, step_min: float, slices: Sequence[int] | np.ndarray, parts: int) -> Grid:
+    """Cut each stretch into its number of `slices`, and each step into `parts`."""
+    stretch = np.repeat(np.arange(len(slices)), slices)
+    travel = (np.diff(pipe.travel_min) / slices)[stretch]
+    arrival = np.cumsum(travel) - travel
+    delay = (pipe.travel_min[stretch + 1] - arrival - travel / 2) * parts / step_min
+    return Grid(
+        step=step_min,
+        parts=parts,
+        lags=pipe.lags(step_min),
+        travel=travel,
+        arrival=arrival,
+        location=stretch + 1,
+        is_last=np.diff(stretch, append=-1) != 0,
+        area=(1 / np.asarray(slices))[stretch],
+        wall_plugs=delay.astype(np.int64) // parts,
+        wall_part=delay.astype(np.int64) % parts,
+        wall_fraction=delay % 1,
+    )
+
+
 class Block(NamedTuple):
     """Some steps' readings of many paths. They are valid until the next block is asked for."""
 
     first_frames: np.ndarray
     """For each location, the frame of the first row. Frames outside the run are to be skipped."""
-    readings: tuple[np.ndarray, np.ndarray]
+    readings: Sequence[np.ndarray]
     """For each species, (rows, locations, lanes)."""
     walls: np.ndarray
 
@@ -98,7 +119,7 @@ def slice_count(
 def part_count(scenario: Scenario, maxima: tuple[float, ...], accuracy: Accuracy) -> int:
     """Return how many parts a step needs."""
     if not scenario.chemistry.has_wall:
-        return _PARTS_OF_INITIAL_WATER
+        return PARTS_OF_INITIAL_WATER
     rate = max(stiffness(scenario.chemistry, each, maxima)[1] for each in scenario.pipe.segments)
     # On a fine grid even a slow wall needs a few, for the water that the main starts with.
     parts = max(math.ceil(1 / accuracy.wall), math.ceil(rate * scenario.step_min / accuracy.wall))
@@ -141,27 +162,13 @@ class ContinuousModel:
     def with_grid(
         cls, scenario: Scenario, slices: Sequence[int] | np.ndarray, parts: int
     ) -> "ContinuousModel":
-        """Cut each stretch into its number of `slices`, and each step into `parts`."""
+        """Use the grid that `make_grid` gives."""
         pipe = scenario.pipe
-        stretch = np.repeat(np.arange(len(slices)), slices)
-        travel = (np.diff(pipe.travel_min) / slices)[stretch]
-        arrival = np.cumsum(travel) - travel
-        delay = (pipe.travel_min[stretch + 1] - arrival - travel / 2) * parts / scenario.step_min
-        grid = Grid(
-            step=scenario.step_min,
-            parts=parts,
-            lags=scenario.lags,
-            travel=travel,
-            arrival=arrival,
-            location=stretch + 1,
-            is_last=np.diff(stretch, append=-1) != 0,
-            area=(1 / np.asarray(slices))[stretch],
-            wall_plugs=delay.astype(np.int64) // parts,
-            wall_part=delay.astype(np.int64) % parts,
-            wall_fraction=delay % 1,
-        )
+        grid = make_grid(pipe, scenario.step_min, slices, parts)
         by_segment = {each: scenario.chemistry.constants(each) for each in pipe.segments}
-        constants = np.array([by_segment[each.segment] for each in pipe.stretches])[stretch]
+        constants = np.array([by_segment[each.segment] for each in pipe.stretches])[
+            grid.location - 1
+        ]
         return cls(scenario, grid, constants, kernels(scenario.chemistry).follow)
 
     @property
@@ -266,9 +273,11 @@ def in_order(inlet: np.ndarray) -> Callable[[int], np.ndarray]:
 
 def require_finite(chemistry: Chemistry, values: np.ndarray | Sequence[np.ndarray]) -> None:
     """Name the rate of the first species whose values are not finite."""
-    for name, line, found in zip(chemistry.species, chemistry.rate_lines, values, strict=False):
-        if not np.max(found, initial=0) < 1e30:
-            raise InputError(
-                chemistry.program[line].field,
-                f"the rate of {name} is not finite during the run, or makes it grow without bound.",
+    for at, (name, found) in enumerate(zip(chemistry.species, values, strict=False)):
+        if not np.max(np.abs(found), initial=0) < 1e30:
+            cause = (
+                f"the rate of {name} is not finite during the run, or makes it grow without bound."
             )
+            if chemistry.in_pipes[at].kind != RATE:
+                cause = f"{name} is not finite during the run. Is a species that it divides by 0?"
+            raise chemistry.error(at, cause)

@@ -87,7 +87,7 @@ def cross(
 
 
 @inlined
-def _share_after_start(time: float, width: float, other_width: float) -> float:
+def share_after_start(time: float, width: float, other_width: float) -> float:
     """Return the share of a sub-cell that lies after t = 0, if its earliest corner is at `time`."""
     if time >= 0:
         return 1.0
@@ -148,7 +148,7 @@ def follow(
             wall = readings[1, (wall_frame - shifts[location]) % rows, location]
             for part in range(used):
                 start = number * grid.step + part * part_minutes + grid.arrival[index]
-                share = _share_after_start(start, part_minutes, travel)
+                share = share_after_start(start, part_minutes, travel)
                 typed[0], typed[1] = share * travel, share * (part_minutes if HAS_WALL else travel)
                 typed[2], typed[3] = grid.area[index], grid.wall_fraction[index]
                 minutes, second_minutes, area, later = typed[0], typed[1], typed[2], typed[3]

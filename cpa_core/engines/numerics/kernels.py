@@ -19,18 +19,13 @@ from cpa_core.support.folders import writable_folder
 
 _TEMPLATE = Path(__file__).with_name("kernel_template.py")
 _MARK = "# Generated code replaces everything below this line."
-_APPENDED = "# Everything below this line is appended to the generated module."
 _LOCK = threading.Lock()
 
 
 @lru_cache(maxsize=64)
-def kernels(chemistry: Chemistry, more: Path | None = None) -> ModuleType:
-    """Return `kernel_template` specialised to a chemistry; see there for `react` and `follow`.
-
-    `more` is a second template, whose kernels may call those of the first.
-    """
+def kernels(chemistry: Chemistry) -> ModuleType:
+    """Return `kernel_template` specialised to a chemistry; see there for `react` and `follow`."""
     source = _TEMPLATE.read_text(encoding="utf-8").split(_MARK)[0] + _generate(chemistry)
-    source += more.read_text(encoding="utf-8").split(_APPENDED)[1] if more else ""
     name = "cpa_kernels_" + hashlib.sha256(source.encode()).hexdigest()[:24]
     with _LOCK:
         if name not in sys.modules:

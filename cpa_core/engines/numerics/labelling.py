@@ -27,9 +27,10 @@ def make_result(
     """Label arrays over (frames, locations); by default, a frame for every step."""
     notes = (*scenario.notes, *scenario.source.notes, *notes)
     if (escaped := measures.get("escaped", 0.0)) > _ESCAPE_WORTH_A_NOTE:
+        has_ranges = not (scenario.network or scenario.complication)
         notes += (
             f"Up to {escaped:.0%} of the probability left the range of the classes and was put in "
-            f"the edge classes.{'' if scenario.network else ' Widen automaton.ranges.'}",
+            f"the edge classes.{' Widen automaton.ranges.' * has_ranges}",
         )
     if scenario.lags[-1] >= scenario.steps:
         notes += (
@@ -38,6 +39,8 @@ def make_result(
         )
     frames = np.arange(scenario.steps + 1) if frames is None else frames
     offsets_min = scenario.pipe.travel_min - scenario.lags * scenario.step_min
+    # An uncertain flow gives each run an offset of its own.
+    offsets_min *= not scenario.pipe.flow_factor
     metres, names = scenario.pipe.locations_m, scenario.pipe.location_names
     if supply := scenario.network:
         names = tuple(supply.layout.node_names[node] for node in supply.report_nodes)
@@ -52,6 +55,7 @@ def make_result(
         location_names=names,
         partition=partition,
         marginals=tuple(np.asarray(masses, np.float32) for masses in marginals),
+        pair=scenario.pair,
         joint_partition=joint_partition,
         joint=np.asarray(joint, np.float32),
         notes=notes,

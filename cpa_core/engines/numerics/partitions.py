@@ -1,20 +1,21 @@
 """The classes that a scenario is computed, counted and drawn on."""
 
 import math
-from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cpa_core.automaton.partition import Partition
 from cpa_core.engines.numerics.ranges import ladder_edges, reading_count, round_up, value_ranges
 from cpa_core.model.distributions import Constant, Distribution
 from cpa_core.scenario import Scenario
 from cpa_core.scenario.settings import AutomatonSettings
+from cpa_core.support.units import tidy
 
 _DISPLAY_CLASSES = (40, 50)
 _JOINT_ENTRIES = 24_000_000
-_WALL_CLASSES = 384
+_WALL_CLASSES, _EVEN_CLASSES = 384, 500
 _RESOLUTION = {1: (25,), 2: (5, 5)}
 _FITS_IN_THE_BOX = 0.999
 
@@ -115,22 +116,27 @@ def display_partition(scenario: Scenario, partition: Partition, readings: int = 
     return Partition(axes)
 
 
-def network_partitions(scenario: Scenario, peaks: Iterable[float]) -> tuple[Partition, Partition]:
-    """Return the classes of the marginals and of the joint law, for each species' highest value."""
-    kept = len(scenario.frames) * len(scenario.supply.report_nodes)
-    fine, even = [], []
-    for peak in peaks:
+def pilot_partitions(
+    scenario: Scenario, ends: ArrayLike, places: int
+) -> tuple[Partition, Partition]:
+    """Return the classes of the marginals and of the joint law, from each species' two ends."""
+    kept, fine, even = len(scenario.frames) * places, [], []
+    for low, peak in np.asarray(ends):
         # A little over a round number is rounding, and only widens the last class.
         edges = ladder_edges(round_up(peak / 1.001))
         edges = edges[: max(np.searchsorted(edges, peak / 1.001) + 1, 2) if peak > 0 else None]
+        if low < -1e-9 * peak:
+            # Only a formula or an equilibrium can be negative.
+            width = round_up((peak - low) / _EVEN_CLASSES, (1, 2, 2.5, 5, 10))
+            steps = np.arange(math.floor(low / width), math.ceil(peak / width) + 1)
+            edges = np.array([tidy(each) for each in steps * width])
         fine.append(np.append(edges[:-1], max(edges[-1], peak * (1 + 1e-6))))
-        even.append((0.0, edges[-1]))
-    scale = min(1.0, _JOINT_ENTRIES / kept / math.prod(_DISPLAY_CLASSES[: len(even)]))
-    counts = [
-        max(2, int(each * scale ** (1 / len(even)))) for each in _DISPLAY_CLASSES[: len(even)]
-    ]
-    classes = thinned(Partition(fine), scenario, 2 * _JOINT_ENTRIES // kept)
-    return classes, Partition.uniform(even, counts)
+        even.append((edges[0], edges[-1]))
+    shape = _DISPLAY_CLASSES[: len(scenario.pair)]
+    scale = min(1.0, _JOINT_ENTRIES / kept / math.prod(shape))
+    counts = [max(2, int(each * scale ** (1 / len(shape)))) for each in shape]
+    classes = thinned(Partition(fine), scenario, 4 * _JOINT_ENTRIES // (kept * max(2, len(fine))))
+    return classes, Partition.uniform([even[axis] for axis in scenario.pair], counts)
 
 
 def outside_share(scenario: Scenario, partition: Partition) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpa_core.engines.transport.inputs import ONES, InputRows
 from cpa_core.engines.transport.mixing import ADD, RAISE_TO, REPLACE, Doses
 from cpa_core.engines.transport.plan import Plan
 from cpa_core.model.network.hydraulics import STAGNANT_M3_PER_S
@@ -10,8 +11,6 @@ from cpa_core.model.network.supply import TRACED, NodeSource
 from cpa_core.scenario import Scenario
 from cpa_core.support.errors import InputError, quoted
 
-ONES, FIRST_INITIAL, FIRST_LAW = 0, 1, 3
-"""The inputs of a step: 1, each species' initial value, then the scenario's sources."""
 _ACTIONS = {"setpoint": RAISE_TO, TRACED: REPLACE}
 _L_PER_MIN = 60_000
 
@@ -19,21 +18,22 @@ _L_PER_MIN = 60_000
 def make_doses(scenario: Scenario, plan: Plan) -> Doses:
     """Return every dose of a scenario."""
     supply, times = scenario.supply, plan.schedule.times_s
-    network, rows = supply.layout, []
-    replaced = {(each.node, each.species) for each in supply.sources if each.type != "setpoint"}
+    network, inputs, rows = supply.layout, InputRows.of(scenario), []
+    replacing = (s for s in supply.sources if s.type != "setpoint" and not s.adds_to_reservoir)
+    replaced = {(each.node, each.species) for each in replacing}
     for node in np.flatnonzero(network.node_kinds == RESERVOIR).tolist():
-        for species in range(len(scenario.species_in_water)):
-            row, gain = FIRST_INITIAL + species, 1.0
-            if supply.initial_scale is not None:
-                row, gain = ONES, network.quality.initial[node] * supply.initial_scale
-            if gain and (node, species) not in replaced:
+        for species in range(len(scenario.kept_species)):
+            row, gain = inputs.initial.start + species, 1.0
+            if supply.initial and (own := supply.initial.at_nodes[species, node]):
+                row, gain = ONES, own
+            if (node, species) not in replaced:
                 rows.append((node, ADD, species, row, np.full(len(times) - 1, gain)))
     clock = (times[:-1] + times[1:]) / 2 + network.times_s["pattern_start"]
     pattern_steps = (clock // network.times_s["pattern_step"]).astype(int)
     for number, source in enumerate(supply.sources):
         gains = _gains(network, plan, source)[plan.schedule.periods] * source.strength
         gains *= np.take(source.pattern, pattern_steps, mode="wrap")
-        row = FIRST_LAW + number if source.law else ONES
+        row = inputs.sources.start + number if source.law else ONES
         rows.append((source.node, _ACTIONS.get(source.type, ADD), source.species, row, gains))
     rows.sort(key=lambda each: each[0])
     nodes, *whole = (np.array([row[at] for row in rows], np.int64) for at in range(4))

@@ -15,7 +15,7 @@ from cpa_core.support.compiling import uncounted
 moving = uncounted(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 PARCELS, SPARE_PARCELS, SLOTS, SPARE_SLOTS, ROWS, ENTRIES, CONTACTS, ROW_START = range(8)
-_ROUNDING = 1e-9
+_ROUNDING, _SHORTEST_REACTION_S = 1e-9, 1e-3
 
 
 class Water(NamedTuple):
@@ -24,11 +24,15 @@ class Water(NamedTuple):
     counts: np.ndarray
     outermost: np.ndarray
     """(vessels, 2): the parcel at each side."""
+    waits: np.ndarray
+    """By vessel: whether a parcel reacts in one go when its value is needed. No wall needs it."""
     beside: np.ndarray
     """(parcels, 2): the next parcel towards each side."""
     entered: np.ndarray
     """(parcels, 2): when the water at each of its sides entered, in seconds."""
     volumes: np.ndarray
+    reacted: np.ndarray
+    """The seconds of its stay that a parcel has reacted for, where it reacts only when needed."""
     slots: np.ndarray
     spare_parcels: np.ndarray
     holders: np.ndarray
@@ -104,13 +108,20 @@ def push(
         water.beside[inner, side] = parcel
     water.outermost[vessel, side] = parcel
     water.entered[parcel, side], water.entered[parcel, 1 - side] = end, start
-    water.volumes[parcel], water.slots[parcel] = volume, slot
+    water.volumes[parcel], water.reacted[parcel], water.slots[parcel] = volume, 0.0, slot
     water.holders[slot] += 1
 
 
 @moving
 def take(
-    water: Water, tape: Tape, vessel: int, side: int, volume: float, start: float, end: float
+    water: Water,
+    tape: Tape,
+    contacts: Contacts,
+    vessel: int,
+    side: int,
+    volume: float,
+    start: float,
+    end: float,
 ) -> float:
     """Add to the open row what leaves by one side between two times; return what was lacking."""
     left = volume
@@ -121,7 +132,9 @@ def take(
         taken = held if is_used_up else left
         inner = outer + (water.entered[parcel, 1 - side] - outer) * taken / held
         leaves = end - (end - start) * (left - taken / 2) / volume
-        add_entry(water, tape, water.slots[parcel], taken, vessel, leaves - (outer + inner) / 2)
+        age = leaves - (outer + inner) / 2
+        _catch_up(water, contacts, vessel, parcel, age)
+        add_entry(water, tape, water.slots[parcel], taken, vessel, age)
         left -= taken
         water.volumes[parcel], water.entered[parcel, side] = held - taken, inner
         if is_used_up:
@@ -142,12 +155,14 @@ def _remove(water: Water, vessel: int, side: int, parcel: int) -> None:
 
 
 @moving
-def touch(water: Water, tape: Tape, vessel: int, side: int, volume: float, now: float) -> bool:
+def touch(water: Water, tape: Tape, contacts: Contacts, vessel: int, side: int, now: float) -> bool:
     """Add to the open row the water at one side, which stays there; return whether there is any."""
     parcel = water.outermost[vessel, side]
     if parcel == NOWHERE:
         return False
-    add_entry(water, tape, water.slots[parcel], volume, vessel, now - water.entered[parcel, side])
+    age = now - water.entered[parcel, side]
+    _catch_up(water, contacts, vessel, parcel, age)
+    add_entry(water, tape, water.slots[parcel], 1.0, vessel, age)
     return True
 
 
@@ -161,17 +176,23 @@ def push_own(
     slot: int,
     volume: float,
     smallest: float,
+    start: float,
+    end: float,
 ) -> None:
     """Push a parcel that reacts, and so needs its own slot. Small ones merge, to bound the work."""
     parcel, own = water.outermost[vessel, side], begin_row(water)
     add_entry(water, tape, slot, volume, NOWHERE, 0.0)
     if parcel != NOWHERE and water.volumes[parcel] + volume <= smallest:
+        now = (start + end) / 2
+        _catch_up(water, contacts, vessel, parcel, now - _entry_time(water, parcel))
+        water.entered[parcel, 0] = water.entered[parcel, 1] = now
+        water.reacted[parcel] = 0
         add_entry(water, tape, water.slots[parcel], water.volumes[parcel], NOWHERE, 0.0)
         release(water, water.slots[parcel])
         water.slots[parcel] = own
         water.volumes[parcel] += volume
     else:
-        push(water, vessel, side, own, volume, 0.0, 0.0)
+        push(water, vessel, side, own, volume, start, end)
         release(water, own)
     end_row(water, tape, contacts, own, 0, 0, 0.0)
 
@@ -186,6 +207,29 @@ def add_contact(
     contacts.vessels[contact] = vessel
     contacts.water_min[contact], contacts.wall_min[contact] = minutes, wall
     water.counts[CONTACTS] += 1
+
+
+@moving
+def _entry_time(water: Water, parcel: int) -> float:
+    return (water.entered[parcel, 0] + water.entered[parcel, 1]) / 2
+
+
+@moving
+def _catch_up(water: Water, contacts: Contacts, vessel: int, parcel: int, age: float) -> None:
+    """Where parcels wait to react, let one react until it has this age."""
+    owed = age - water.reacted[parcel]
+    if water.waits[vessel] and owed > _SHORTEST_REACTION_S:
+        add_contact(water, contacts, water.slots[parcel], NOWHERE, vessel, owed / 60, 0.0)
+        water.reacted[parcel] = age
+
+
+@moving
+def catch_up_all(water: Water, contacts: Contacts, vessel: int, now: float) -> None:
+    """Let the parcels that wait in a vessel react up to now, since its rates will change."""
+    parcel = water.outermost[vessel, 0]
+    while parcel != NOWHERE:
+        _catch_up(water, contacts, vessel, parcel, now - _entry_time(water, parcel))
+        parcel = water.beside[parcel, 1]
 
 
 @moving

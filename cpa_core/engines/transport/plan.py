@@ -1,6 +1,6 @@
 """The transport plan: a network's flows and its tape, built once for any source."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from cpa_core.engines.transport import rates
 from cpa_core.engines.transport.schedule import Schedule, make_schedule
 from cpa_core.engines.transport.tape import Tape
 from cpa_core.engines.transport.walk import make_route, walk
-from cpa_core.model.distributions import Constant
+from cpa_core.model.distributions import Constant, mean_of
 from cpa_core.model.network.hydraulics import Hydraulics, solve_hydraulics
 from cpa_core.model.network.network import Network
 from cpa_core.scenario import Scenario
@@ -25,7 +25,7 @@ _METHOD = 1
 _SUBSTEPS_S = (60.0, 120.0, 180.0, 300.0)
 _FEWEST_PARTS, _USUAL_PARTS = 3, 15
 _MIXTURES = {True: 2_500_000, False: 300_000}
-"""The finest sub-step is taken that stays within these, for linear chemistry and for any other."""
+"""The finest sub-step is taken that stays within these: if runs are few or cheap, and if not."""
 _MOST_KEPT_MIXTURES = 6_000_000
 
 
@@ -76,20 +76,29 @@ class Plan:
         schedule, by_period = self.schedule, self.hydraulics.demands
         shares = (schedule.parts, (schedule.steps, schedule.periods))
         by_step = sparse.csr_array(shares, (scenario.steps, len(by_period)))
-        return by_step[scenario.warm_up_steps if scenario.risk else scenario.steps :] @ by_period
+        drawn = by_step[scenario.warm_up_steps if scenario.risk else scenario.steps :] @ by_period
+        return drawn * mean_of(demand.factor) if (demand := scenario.supply.demand) else drawn
+
+    def with_flows(self, network: Network, hydraulics: Hydraulics) -> "Plan":
+        """Return the plan of other flows, without a tape."""
+        schedule = make_schedule(network, hydraulics, *self.settings[:3])
+        return replace(self, hydraulics=hydraulics, schedule=schedule, tape=None, slots=0)
 
 
 def plan_settings(scenario: Scenario) -> PlanSettings:
-    """Choose the sub-step from the size of the case. No source's distribution has a say."""
+    """Choose the sub-step from the size of the case. With linear chemistry no source has a say."""
     supply, step_s = scenario.supply, 60 * scenario.step_min
     is_linear, nodes = rates.is_linear(scenario), len(supply.layout.node_names)
     node_seconds = nodes * step_s * scenario.steps
     choices = [min(_SUBSTEPS_S[0], step_s / _USUAL_PARTS), *_SUBSTEPS_S]
-    fitting = (each for each in choices if node_seconds / each <= _MIXTURES[is_linear])
+    is_cheap = (is_linear and not supply.demand) or scenario.is_certain
+    fitting = (each for each in choices if node_seconds / each <= _MIXTURES[is_cheap])
     substep_s = supply.substep_s or min(next(fitting, choices[-1]), step_s / _FEWEST_PARTS)
     settings = PlanSettings(step_s, scenario.steps, substep_s, rates.reacts(scenario), is_linear)
     settings.require_within_limits(supply.layout)
-    return settings._replace(keeps_tape=is_linear and _fits(settings, supply.layout))
+    return settings._replace(
+        keeps_tape=is_linear and not supply.demand and _fits(settings, supply.layout)
+    )
 
 
 def _fits(settings: PlanSettings, network: Network) -> bool:

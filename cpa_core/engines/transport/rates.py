@@ -1,4 +1,4 @@
-"""A chemistry's rates in every vessel and hydraulic period, in the form that a kernel takes."""
+"""A chemistry's rates in every vessel and hydraulic period, and a linear one's factors."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,22 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from cpa_core.engines.solver.system import vessel_lines
 from cpa_core.engines.transport.mixing import Factors
 from cpa_core.engines.transport.schedule import Schedule
 from cpa_core.engines.transport.tape import NOWHERE, Tape
-from cpa_core.model.chemistry.expressions import evaluate
+from cpa_core.model.chemistry.expressions import evaluate, refusal
+from cpa_core.model.chemistry.kinetics import MSX
 from cpa_core.model.network.hydraulics import Hydraulics
-from cpa_core.model.network.reactions import vessel_count, vessel_variables
+from cpa_core.model.network.reactions import vessel_count, vessel_name, vessel_variables
 from cpa_core.scenario import Scenario
 from cpa_core.support.compiling import uncounted
-from cpa_core.support.errors import InputError, quoted
 
 _VALUES_AT_ONCE = 100_000
 _PROBE_SPEEDS = np.array([0, 1e-3, 0.03, 0.3, 1, 3, 10])[:, None]
-_PROBES = np.array([0, 0.003, 0.03, 0.125, 0.25, 0.5, 0.75, 0.9, 0.97, 1])
-_REACTION_SPAN, _CELL_SPAN = 0.4, 0.3
-"""The largest rate × time of one midpoint step, and of the water's way past one wall cell."""
-_MOST_CELLS, _MOST_STEPS = 100, 2_000
 
 
 class LinearRates(NamedTuple):
@@ -38,18 +35,9 @@ class LinearRates(NamedTuple):
     """What clean water that stayed in the vessel would hold by then."""
 
 
-class ReactingRates(NamedTuple):
-    """See `reacting_template.follow_reacting`."""
-
-    constants: np.ndarray
-    paces: np.ndarray
-    cells: np.ndarray
-    """The number of wall cells in each link."""
-
-
 def _lines(scenario: Scenario, flows: np.ndarray, species: Sequence[Any]) -> list[Any]:
     supply = scenario.supply
-    variables = vessel_variables(supply.layout, supply.coefficients.reactions, flows)
+    variables = vessel_variables(supply.layout, supply.coefficients, flows)
     return evaluate(scenario.chemistry.program, variables, species)
 
 
@@ -58,10 +46,9 @@ def _finite(scenario: Scenario, line: int, values: Any, rows: tuple[int, ...]) -
     network = scenario.supply.layout
     values = np.broadcast_to(values, (*rows, vessel_count(network)))
     if not np.isfinite(values).all():
-        vessel, links = np.argwhere(~np.isfinite(values))[0, -1], network.link_names
-        where = f"link {quoted(links[vessel])}" if vessel < len(links) else "a tank"
-        raise InputError(
-            scenario.chemistry.program[line].field or "chemistry",
+        where = vessel_name(network, np.argwhere(~np.isfinite(values))[0, -1])
+        raise refusal(
+            scenario.chemistry.program[line].field,
             f"is not finite in {where}. In a network, velocity and area_per_volume may be 0.",
         )
     return values
@@ -186,64 +173,18 @@ def _stay(
     return factor, _grown(gained[last], gains[last], growths[last], late) - factor * before
 
 
-def reacting_rates(
-    scenario: Scenario, hydraulics: Hydraulics, substep_s: float, highest: float, dtype: type
-) -> ReactingRates:
-    """Return the rates of any chemistry, and a grid for values up to `highest` in the water."""
-    chemistry, network = scenario.chemistry, scenario.supply.layout
-    lines = chemistry.constant_lines
-    constants: np.ndarray = np.empty(
-        (len(hydraulics.flows), vessel_count(network), len(lines)), dtype
-    )
+def vessel_constants(scenario: Scenario, hydraulics: Hydraulics) -> np.ndarray:
+    """Return the chemistry's `vessel_lines` by (period, vessel); one period if no flow matters."""
+    lines, vessels = vessel_lines(scenario.chemistry), vessel_count(scenario.supply.layout)
+    first = _lines(scenario, hydraulics.flows[:1], ())
+    if not any(np.ndim(first[line]) == 2 for line in lines):
+        hydraulics = hydraulics._replace(flows=hydraulics.flows[:1])
+    constants = np.empty((len(hydraulics.flows), vessels, len(lines)))
     for rows in _chunks(hydraulics):
-        values, count = _lines(scenario, hydraulics.flows[rows], [0.0, 0.0]), len(constants[rows])
+        values, count = _lines(scenario, hydraulics.flows[rows], ()), len(constants[rows])
         for slot, line in enumerate(lines):
-            constants[rows, :, slot] = _finite(scenario, line, values[line], (count,))
-    flows, seconds = np.abs(hydraulics.flows), np.diff(hydraulics.times_s)
-    paces = stiffness(scenario, flows.max(axis=0), highest) / _REACTION_SPAN
-    if paces.max() * substep_s / 60 > _MOST_STEPS:
-        raise InputError(
-            "chemistry",
-            f"these reactions take about {60 / paces.max() / _REACTION_SPAN:.2g} s, which is too "
-            "fast to follow in a network. Check the units of the constants.",
-        )
-    cells = np.ones(len(network.link_names))
-    if chemistry.has_wall:
-        usual = seconds @ flows / seconds.sum()
-        minutes = network.volumes_m3 / np.maximum(usual, 1e-9) / 60
-        spans = stiffness(scenario, usual, highest)[: len(cells), 0] * minutes / _CELL_SPAN
-        # Cells shorter than a parcel add work and no accuracy.
-        cells = np.clip(np.ceil(np.minimum(spans + 1, 60 * minutes / substep_s)), 1, _MOST_CELLS)
-    return ReactingRates(constants, paces, cells.astype(np.int64))
-
-
-def stiffness(scenario: Scenario, flows: np.ndarray, highest: float) -> np.ndarray:
-    """Return (vessels, 2): how fast each species responds at most, per minute."""
-    chemistry, count = scenario.chemistry, len(scenario.chemistry.species)
-    tops = [highest, _wall_load(scenario, flows, highest) if chemistry.has_wall else highest]
-    slopes = np.zeros((2, 2, vessel_count(scenario.supply.layout)))
-    for along in range(count):
-        for other in _PROBES[[0, 5, -1]] if count > 1 else [0.0]:
-            probes = [(_PROBES[:, None] if at == along else other) * tops[at] for at in range(2)]
-            values = _lines(scenario, flows, probes)
-            for rate, line in enumerate(chemistry.rate_lines):
-                found = _finite(scenario, line, values[line], _PROBES.shape)
-                slope = np.abs(np.diff(found, axis=0) / np.diff(probes[along], axis=0)).max(axis=0)
-                slopes[rate, along] = np.maximum(slopes[rate, along], slope)
-    own = np.stack([slopes[0, 0], slopes[1, 1]], axis=1)
-    return own if chemistry.has_wall else own + np.sqrt(slopes[0, 1] * slopes[1, 0])[:, None]
-
-
-def _wall_load(scenario: Scenario, flows: np.ndarray, water: float) -> float:
-    """Return about the most that any wall holds: where it stops gaining, or the run ends."""
-    line, most = scenario.chemistry.rate_lines[1], 0.0
-
-    def gain(load: float) -> float:
-        return float(np.nanmax(_lines(scenario, flows, [water, load])[line]))
-
-    if (ceiling := gain(0.0) * scenario.steps * scenario.step_min) > 0:
-        low, most = ceiling * 1e-9, ceiling
-        for _ in range(12):
-            middle = math.sqrt(low * most)
-            low, most = (middle, most) if gain(middle) > 0 else (low, middle)
-    return max(most, scenario.initial[1].high) or 1.0
+            # An .msx file may well divide by a velocity or a diameter of 0, and go on from there.
+            is_checked = scenario.chemistry.model != MSX
+            found = _finite(scenario, line, values[line], (count,)) if is_checked else values[line]
+            constants[rows, :, slot] = found
+    return constants

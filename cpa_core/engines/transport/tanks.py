@@ -62,13 +62,9 @@ def mix_tank(
     tank, model = passing.tank, tanks.models[passing.tank]
     is_layered = model in (FIFO, LIFO)
     if reacts:
-        minutes, parcel = passing.since_s / 60, water.outermost[passing.vessel, 0]
-        for zone in range(2):
+        for zone in range(2 if model == TWO_COMPARTMENTS else 1):
             slot = stored.slots[tank, zone]
-            add_contact(water, contacts, slot, NOWHERE, passing.vessel, minutes, 0.0)
-        while parcel != NOWHERE:
-            add_contact(water, contacts, water.slots[parcel], NOWHERE, passing.vessel, minutes, 0.0)
-            parcel = water.beside[parcel, 1]
+            add_contact(water, contacts, slot, NOWHERE, passing.vessel, passing.since_s / 60, 0.0)
     if is_layered:
         reading = _layers(water, tape, contacts, tanks, stored, passing, reacts)
     else:
@@ -124,19 +120,21 @@ def _layers(
     kept, wanted = passing.inflow - bypass, passing.outflow - bypass
     if kept > 0 and reacts:
         smallest = tanks.capacities[tank] / MOST_PARCELS
-        push_own(water, tape, contacts, vessel, 1, passing.inflow_slot, kept, smallest)
+        push_own(water, tape, contacts, vessel, 1, passing.inflow_slot, kept, smallest, start, end)
     elif kept > 0:
         push(water, vessel, 1, passing.inflow_slot, kept, start, end)
     reading = begin_row(water)
     add_entry(water, tape, passing.inflow_slot, bypass, NOWHERE, 0.0)
-    lacking = take(water, tape, vessel, outlet, wanted, start, end)
+    lacking = take(water, tape, contacts, vessel, outlet, wanted, start, end)
     is_idle = water.counts[ENTRIES] == water.counts[ROW_START]
-    if is_idle and not touch(water, tape, vessel, outlet, 1.0, (start + end) / 2):
+    if is_idle and not touch(water, tape, contacts, vessel, outlet, (start + end) / 2):
         add_entry(water, tape, stored.slots[tank, 0], 1.0, vessel, passing.since_s)
     volume = stored.volumes[tank, 0] + kept - wanted + lacking
     # What overflows leaves by the outlet, and joins nothing.
     entries = water.counts[ENTRIES]
-    take(water, tape, vessel, outlet, max(volume - tanks.capacities[tank], 0.0), start, end)
+    take(
+        water, tape, contacts, vessel, outlet, max(volume - tanks.capacities[tank], 0.0), start, end
+    )
     water.counts[ENTRIES] = entries
     stored.volumes[tank, 0] = min(volume, tanks.capacities[tank])
     end_row(water, tape, contacts, reading, tanks.nodes[tank], IS_READ, 0.0)

@@ -16,6 +16,7 @@ from cpa_core.engines.transport.parcels import (
     Water,
     add_entry,
     begin_row,
+    catch_up_all,
     end_row,
     expose,
     moving,
@@ -57,6 +58,8 @@ class Route(NamedTuple):
     tank_of_node: np.ndarray
     cell_starts: np.ndarray
     """(links + 1,): each link's first wall cell."""
+    changes: np.ndarray
+    """(periods, links): whether a link's rates change after the period. It may have no rows."""
     reacts: bool
     """Whether parcels react in slots of their own, rather than by a factor on each entry."""
     blends_still: bool
@@ -90,8 +93,12 @@ def make_route(
     schedule: Schedule,
     blends_still: bool,
     cells: np.ndarray | None = None,
+    changes: np.ndarray | None = None,
 ) -> Route:
-    """Prepare a walk. With `cells`, the number of wall cells in each link, its parcels react."""
+    """Prepare a walk. With `cells`, the number of wall cells in each link, its parcels react.
+
+    They do so in every sub-step where there are cells, and elsewhere when they leave.
+    """
     graph, tank_of_node = make_graph(network), np.full(len(network.node_names), NOWHERE)
     tank_of_node[network.tanks.nodes] = np.arange(len(network.tanks.nodes))
     flows, withdrawals = (np.array(each) for each in (hydraulics.flows, hydraulics.withdrawals))
@@ -99,27 +106,26 @@ def make_route(
         *(graph, network.tanks, schedule, flows, withdrawals, node_orders(graph, flows)),
         kinds=network.node_kinds,
         tank_of_node=tank_of_node,
-        cell_starts=np.append(0, np.cumsum(graph.volumes > 0 if cells is None else cells)),
+        cell_starts=np.append(
+            0, np.cumsum(np.zeros(len(graph.volumes), int) if cells is None else cells)
+        ),
+        changes=np.empty((0, 0), bool) if changes is None else changes,
         reacts=cells is not None,
         blends_still=blends_still,
     )
 
 
-def initial_origins(network: Network) -> np.ndarray:
-    """Return the node whose initial quality each slot starts with.
-
-    There is a slot for each node, each link and three for each tank. As in EPANET, a pipe starts
-    with the quality of its second node.
-    """
-    nodes = np.arange(len(network.node_names))
-    return np.concatenate([nodes, network.link_ends[:, 1], np.repeat(network.tanks.nodes, 3)])
+def initial_slots(network: Network, at_nodes: np.ndarray, in_links: np.ndarray) -> np.ndarray:
+    """Return what the slots start with, on the last axis: one a node, one a link, three a tank."""
+    in_tanks = np.repeat(at_nodes[..., network.tanks.nodes], 3, axis=-1)
+    return np.concatenate([at_nodes, in_links, in_tanks], axis=-1)
 
 
 def walk(network: Network, route: Route) -> Iterator[TapePiece]:
     """Yield the whole tape in pieces, each counted from 0."""
-    water, state = _start(network)
+    water, state = _start(network, route)
     tanks, nodes, links = len(network.tanks.nodes), len(state.latest), len(state.owed)
-    rows_at_most = nodes + 4 * tanks + links * route.reacts
+    rows_at_most = nodes + 4 * tanks + (links + 1) * route.reacts
     substeps = max(1, _ROWS_IN_A_PIECE // rows_at_most)
     rows, added = substeps * rows_at_most, substeps * (links + 4 * tanks + 1) + nodes
     tape, contacts = empty_tape(substeps, rows, 0), empty_contacts(rows, 0)
@@ -132,7 +138,11 @@ def walk(network: Network, route: Route) -> Iterator[TapePiece]:
             parcels = counts[PARCELS] - counts[SPARE_PARCELS] + added
             if len(tape.origins) < (most := parcels + 4 * (rows + added)):
                 tape = empty_tape(substeps, rows, 2 * most)
-            most = substeps * (parcels + route.cell_starts[-1] + links) * route.reacts
+            most = (
+                substeps
+                * (2 * parcels + route.cell_starts[-1] + 4 * (links + tanks))
+                * route.reacts
+            )
             if len(contacts.slots) < most:
                 contacts = empty_contacts(rows, 2 * most)
             counts[[ROWS, ENTRIES, CONTACTS]] = 0
@@ -140,14 +150,15 @@ def walk(network: Network, route: Route) -> Iterator[TapePiece]:
             yield TapePiece(step, first, end, tape, contacts, int(counts[SLOTS]))
 
 
-def _start(network: Network) -> tuple[Water, Progression]:
+def _start(network: Network, route: Route) -> tuple[Water, Progression]:
     tanks, nodes, links = network.tanks, len(network.node_names), len(network.link_names)
-    slots = len(initial_origins(network))
+    slots = nodes + links + 3 * len(tanks.nodes)
     pairs, whole = np.empty((0, 2), np.int32), np.empty(0, np.int32)
     outermost = np.full((vessel_count(network), 2), NOWHERE, np.int32)
-    water = Water(
-        np.zeros(8, np.int64), outermost, pairs, np.empty((0, 2)), np.empty(0), *[whole] * 4
-    )
+    waits = np.full(len(outermost), route.reacts)
+    waits[:links] &= (network.volumes_m3 > 0) & (np.diff(route.cell_starts) == 0)
+    by_parcel: list[np.ndarray] = [pairs, np.empty((0, 2)), np.empty(0), np.empty(0), *[whole] * 4]
+    water = Water(np.zeros(8, np.int64), outermost, waits, *by_parcel)
     water = _with_room(water, slots)
     water.counts[SLOTS] = slots
     of_tanks = nodes + links + np.arange(3 * len(tanks.nodes)).reshape(-1, 3)
@@ -163,10 +174,10 @@ def _start(network: Network) -> tuple[Water, Progression]:
 def _with_room(water: Water, size: int) -> Water:
     if len(water.volumes) >= size:
         return water
-    grown = [np.zeros((2 * size, *old.shape[1:]), old.dtype) for old in water[2:]]
-    for new, old in zip(grown, water[2:], strict=True):
+    grown = [np.zeros((2 * size, *old.shape[1:]), old.dtype) for old in water[3:]]
+    for new, old in zip(grown, water[3:], strict=True):
         new[: len(old)] = old
-    return Water(water.counts, water.outermost, *grown)
+    return Water(water.counts, water.outermost, water.waits, *grown)
 
 
 @uncounted(nogil=True, cache=True)
@@ -200,12 +211,12 @@ def _advance(
                 # A still pipe has no outlet, so its second node stands in.
                 is_outlet = arriving > 0 or (arriving == 0 and side == 1)
                 volume = graph.volumes[link]
-                if route.reacts and is_outlet and volume > 0:
+                if route.reacts and is_outlet and volume > 0 and not water.waits[link]:
                     cells = route.cell_starts[link], route.cell_starts[link + 1]
                     expose(water, contacts, link, side, arriving, seconds / 60, volume, cells)
                 if arriving > 0:
                     inflow += arriving
-                    lacking = take(water, tape, link, side, arriving, start, end)
+                    lacking = take(water, tape, contacts, link, side, arriving, start, end)
                     if lacking:
                         upstream = state.latest[graph.ends[link, 1 - side]]
                         add_entry(water, tape, upstream, lacking, NOWHERE, 0.0)
@@ -225,7 +236,9 @@ def _advance(
                 if route.kinds[node] == RESERVOIR:
                     water.counts[ENTRIES] = entries
                 elif inflow + entering == 0:
-                    _stand_still(route, water, tape, node, state.latest[node], middle, since)
+                    _stand_still(
+                        route, water, tape, contacts, node, state.latest[node], middle, since
+                    )
                 end_row(water, tape, contacts, slot, node, IS_READ | IS_LEAVING, entering)
             release(water, state.latest[node])
             state.latest[node] = slot
@@ -235,23 +248,42 @@ def _advance(
                 leaving = route.flows[period, link] * seconds * (1 - 2 * side)
                 volume = leaving - state.owed[link]
                 if leaving > 0 and volume > 1e-9 * leaving:
+                    begun = end - seconds * volume / leaving
                     if route.reacts and graph.volumes[link] > 0:
                         smallest = graph.volumes[link] / MOST_PARCELS
-                        push_own(water, tape, contacts, link, side, slot, volume, smallest)
+                        push_own(
+                            water, tape, contacts, link, side, slot, volume, smallest, begun, end
+                        )
                     else:
-                        push(water, link, side, slot, volume, end - seconds * volume / leaving, end)
+                        push(water, link, side, slot, volume, begun, end)
         for link in range(links):
             state.owed[link] = 0
+        is_last = substep + 2 < len(times) and route.schedule.periods[substep + 1] != period
+        if is_last and len(route.changes):
+            for link in range(links):
+                if route.changes[period, link]:
+                    catch_up_all(water, contacts, link, end)
+            # Contacts take place before a row, so these need one.
+            slot = begin_row(water)
+            end_row(water, tape, contacts, slot, 0, 0, 0.0)
+            release(water, slot)
         tape.row_ends[substep - first] = water.counts[ROWS]
 
 
 @moving
 def _stand_still(
-    route: Route, water: Water, tape: Tape, node: int, latest: int, now: float, since: float
+    route: Route,
+    water: Water,
+    tape: Tape,
+    contacts: Contacts,
+    node: int,
+    latest: int,
+    now: float,
+    since: float,
 ) -> None:
     graph = route.graph
     if route.blends_still:
         for at in range(graph.starts[node], graph.starts[node + 1]):
-            touch(water, tape, graph.links[at], graph.sides[at], 1.0, now)
+            touch(water, tape, contacts, graph.links[at], graph.sides[at], now)
     if water.counts[ENTRIES] == water.counts[ROW_START]:
         add_entry(water, tape, latest, 1.0, len(water.outermost) - 1, since)

@@ -12,6 +12,11 @@ class Parameter(NamedTuple):
     meaning: str
     may_be_zero: bool = False
 
+    @property
+    def unit(self) -> str:
+        """That of the default; empty for a plain number."""
+        return self.default.partition(" ")[2]
+
 
 @dataclass(frozen=True)
 class Model:
@@ -25,6 +30,8 @@ class Model:
     terms: Mapping[str, str] = field(default_factory=dict)
     box: tuple[str, ...] = ()
     """The top of each species' range in the paper's scheme: a quantity or a parameter's name."""
+    usual_levels: Mapping[str, str] = field(default_factory=dict)
+    """What the water holds of the species after the first, unless the scenario says otherwise."""
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -118,4 +125,6 @@ def follows_the_flow(chemistry: Mapping[str, Any]) -> bool:
 
 def model_of(chemistry: Mapping[str, Any]) -> Model | None:
     """Return the model that a `[chemistry]` table names; None for the user's own equations."""
-    return _ARSENATE_BY_FLOW if follows_the_flow(chemistry) else MODELS.get(chemistry["model"])
+    return (
+        _ARSENATE_BY_FLOW if follows_the_flow(chemistry) else MODELS.get(chemistry.get("model", ""))
+    )

@@ -13,17 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpa_core.support.errors import InputError, quoted, suggestion
-from cpa_core.support.limits import MAX_EXPRESSION_LENGTH, MAX_OPERATIONS
+from cpa_core.support.limits import MAX_EXPRESSION_LENGTH, MAX_OPERATIONS, MAX_SPECIES
 from cpa_core.support.units import Dimension, dimension_text
 
 PLAIN: Dimension = (0.0, 0.0, 0.0)
 
 
 class Operator(NamedTuple):
-    """How an operation is computed on arrays, and how it is written in a kernel."""
+    """How an operation is computed on arrays, and how it is written in an automaton's kernel."""
 
     compute: Callable[..., Any]
-    code: str
+    code: str = ""
 
 
 OPERATORS = {
@@ -41,6 +41,12 @@ OPERATORS = {
     "step": Operator(lambda x: np.heaviside(x, 1.0), "np.float32({} >= 0)"),
     "min": Operator(np.minimum, "np.minimum({}, {})"),
     "max": Operator(np.maximum, "np.maximum({}, {})"),
+    # Only an .msx file needs these.
+    "sin": Operator(np.sin),
+    "cos": Operator(np.cos),
+    "atan": Operator(np.arctan),
+    "if_positive": Operator(lambda x, then, otherwise: np.where(x > 0, then, otherwise)),
+    "defined": Operator(lambda x: np.where(np.isnan(x), 0.0, x)),
 }
 FUNCTIONS = {"exp": 1, "log": 1, "log10": 1, "sqrt": 1, "abs": 1, "step": 1, "min": 2, "max": 2}
 _SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
@@ -59,19 +65,27 @@ class Operation:
     varies: bool = False
     """Whether it depends on a species."""
     field: str = ""
+    """Where it was written: a dotted path, followed for a file by "@" and the line."""
+
+
+def refusal(field: str, cause: str) -> InputError:
+    """Return the error for an operation's field."""
+    path, _, line = field.partition("@")
+    return InputError(path or "chemistry", f"line {line}: {cause}" if line else cause)
 
 
 def evaluate(
-    program: Sequence[Operation], pipe: Sequence[float], species: Sequence[Any]
+    program: Sequence[Operation], pipe: Sequence[Any], species: Sequence[Any] = ()
 ) -> list[Any]:
-    """Return the value of every line, for numbers or arrays of the species."""
+    """Return the value of every line, for numbers or arrays of the species; none means 0."""
     values: list[Any] = []
     with np.errstate(all="ignore"):
         for line in program:
             if line.operator == "number":
                 values.append(line.value)
             elif line.operator in ("pipe", "species"):
-                values.append((pipe if line.operator == "pipe" else species)[int(line.value)])
+                given = pipe if line.operator == "pipe" else species
+                values.append(given[int(line.value)] if len(given) else 0.0)
             else:
                 values.append(
                     OPERATORS[line.operator].compute(*(values[i] for i in line.arguments))
@@ -81,6 +95,10 @@ def evaluate(
 
 class ProgramBuilder:
     """Parses expressions into one shared program, checking names and dimensions."""
+
+    functions: Mapping[str, int] = FUNCTIONS
+    """The number of arguments of each."""
+    longest = MAX_EXPRESSION_LENGTH
 
     def __init__(self, names: Mapping[str, Operation], terms: Mapping[str, tuple[str, str]]):
         """`terms` gives each named sub-expression's text and field."""
@@ -92,8 +110,8 @@ class ProgramBuilder:
 
     def parse(self, text: str, field: str) -> int:
         """Add an expression, and return the line that holds its value."""
-        if len(text) > MAX_EXPRESSION_LENGTH:
-            raise InputError(field, f"is past the limit of {MAX_EXPRESSION_LENGTH:,} characters.")
+        if len(text) > self.longest:
+            raise refusal(field, f"is past the limit of {self.longest:,} characters.")
         spelled = " ".join(text.split()).replace("^", "**").replace("−", "-").replace("×", "*")
         try:
             if "#" in spelled:
@@ -101,18 +119,18 @@ class ProgramBuilder:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(spelled, mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise InputError(field, f"{quoted(text)} is not a complete formula.") from None
+            raise refusal(field, f"{quoted(text)} is not a complete formula.") from None
         try:
             return self._visit(tree.body, field)
         except RecursionError:
-            raise InputError(field, "is nested too deeply.") from None
+            raise refusal(field, "is nested too deeply.") from None
 
     def add(self, line: Operation) -> int:
         """Append a line, and return its position."""
         if len(self.program) >= MAX_OPERATIONS:
-            raise InputError(
-                line.field or "chemistry",
-                f"the equations are past the limit of {MAX_OPERATIONS} operations.",
+            raise refusal(
+                line.field,
+                f"the equations are past the limit of {MAX_OPERATIONS:,} operations.",
             )
         self.program.append(line)
         return len(self.program) - 1
@@ -122,7 +140,7 @@ class ProgramBuilder:
         if name in self._lines:
             return self._lines[name]
         if name in self._open_terms:
-            raise InputError(field, f"{quoted(name)} is defined in terms of itself.")
+            raise refusal(field, f"{quoted(name)} is defined in terms of itself.")
         if name in self._terms:
             self._open_terms.add(name)
             self._lines[name] = self.parse(*self._terms[name])
@@ -130,14 +148,24 @@ class ProgramBuilder:
             self._lines[name] = self.add(self._names[name])
         else:
             known = [*self._names, *self._terms]
-            raise InputError(field, f"unknown name {quoted(name)}. {suggestion(name, known)}")
+            raise refusal(field, f"unknown name {quoted(name)}. {suggestion(name, known)}")
         return self._lines[name]
+
+    def bind(self, name: str, line: int) -> None:
+        """Let a name stand for a line from now on."""
+        self._lines[name] = line
+
+    def apply(self, operator: str, arguments: tuple[int, ...], field: str) -> int:
+        """Add an operator or function on earlier lines. ValueError says why their units differ."""
+        varies = any(self.program[i].varies for i in arguments)
+        dimension = self._dimension(operator, arguments)
+        return self.add(Operation(operator, arguments, 0.0, dimension, varies, field))
 
     def _visit(self, node: ast.expr, field: str) -> int:
         match node:
             case ast.Constant(int() | float() as value) if not isinstance(value, bool):
                 if abs(value) > 1e30:
-                    raise InputError(field, "has a number that is out of range.")
+                    raise refusal(field, "has a number that is out of range.")
                 dimension = PLAIN if value else None
                 return self.add(Operation("number", (), float(value), dimension, False, field))
             case ast.Name(name):
@@ -149,26 +177,24 @@ class ProgramBuilder:
             case ast.BinOp(left, symbol, right) if type(symbol) in _SYMBOLS:
                 return self._apply(_SYMBOLS[type(symbol)], [left, right], node, field)
             case ast.Call(ast.Name(name), arguments, []):
-                if name not in FUNCTIONS:
-                    hint = suggestion(name, FUNCTIONS)
-                    raise InputError(field, f"unknown function {quoted(name)}. {hint}")
-                if len(arguments) != FUNCTIONS[name]:
-                    raise InputError(field, f"{name} takes {FUNCTIONS[name]} argument(s).")
+                if name not in self.functions:
+                    hint = suggestion(name, self.functions)
+                    raise refusal(field, f"unknown function {quoted(name)}. {hint}")
+                if len(arguments) != self.functions[name]:
+                    raise refusal(field, f"{name} takes {self.functions[name]} argument(s).")
                 return self._apply(name, arguments, node, field)
-        raise InputError(
+        raise refusal(
             field,
             f"{quoted(ast.unparse(node))} is not allowed. Use numbers, names, + - * / ^ "
-            f"and the functions {', '.join(FUNCTIONS)}.",
+            f"and the functions {', '.join(self.functions)}.",
         )
 
     def _apply(self, operator: str, operands: list[ast.expr], node: ast.expr, field: str) -> int:
         arguments = tuple(self._visit(operand, field) for operand in operands)
         try:
-            dimension = self._dimension(operator, arguments)
+            return self.apply(operator, arguments, field)
         except ValueError as error:
-            raise InputError(field, f"in {quoted(ast.unparse(node))}, {error}") from None
-        varies = any(self.program[i].varies for i in arguments)
-        return self.add(Operation(operator, arguments, 0.0, dimension, varies, field))
+            raise refusal(field, f"in {quoted(ast.unparse(node))}, {error}") from None
 
     def _dimension(self, operator: str, arguments: tuple[int, ...]) -> Dimension | None:
         given = [self.program[i].dimension for i in arguments]
@@ -190,7 +216,7 @@ class ProgramBuilder:
             raise ValueError("an exponent, or what exp or log is taken of, must have no unit.")
         elif operator == "^" and first.any():
             # Not-a-number stands for what is unknown until the run.
-            exponent = evaluate(self.program, [np.nan] * 8, [np.nan] * 2)[arguments[1]]
+            exponent = evaluate(self.program, [np.nan] * 8, [np.nan] * MAX_SPECIES)[arguments[1]]
             if not np.isfinite(exponent):
                 raise ValueError("a quantity with a unit needs a constant exponent.")
             powers = first * exponent

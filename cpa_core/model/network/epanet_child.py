@@ -2,7 +2,8 @@
 
 It reads `network.inp` in the working folder. With no argument it writes the network's values to
 `answer.json`. With a duration, a time limit and a limit on values, it writes every hydraulic
-solution to `flows.bin`. It imports nothing of ours, so that it starts quickly.
+solution to `flows.bin`: for each row of `factors.bin`, which multiplies the nodes' demands, or else
+once. It imports nothing of ours, so that it starts quickly.
 """
 
 import json
@@ -10,7 +11,7 @@ import os
 import sys
 import time
 from array import array
-from typing import Any
+from typing import Any, BinaryIO
 
 import epanet
 
@@ -20,13 +21,15 @@ _DURATION, _FIRST_ERROR = 0, 100
 _NODE_VALUES = {"initial": 4, "base_demand": 1}
 _TANK_VALUES = {"volume": 14, "model": 15, "fraction": 22, "bulk": 23, "capacity": 25}
 _SOURCE_VALUES = {"strength": 5, "pattern": 6, "type": 7}
-_LINK_VALUES = {"diameter": 0, "length": 1, "bulk": 6, "wall": 7}
+_LINK_VALUES = {"diameter": 0, "length": 1, "roughness": 2, "minor_loss": 3, "bulk": 6, "wall": 7}
 _OPTIONS = {
-    **{"viscosity": 13, "diffusivity": 18, "bulk_order": 19},
+    **{"head_loss": 7, "viscosity": 13, "diffusivity": 18, "bulk_order": 19},
     **{"wall_order": 20, "tank_order": 21, "potential": 22},
 }
 _TIMES = {"duration": 0, "pattern_step": 3, "pattern_start": 4, "report_step": 5}
-_TANK = 2
+_TANK, _FROM_FRESH_FLOWS = 2, 10
+NEXT_SOLUTION = "Next solution"
+"""In the report. `hydraulics` spells it again, to keep EPANET out of the parent process."""
 
 
 def _describe(project: int) -> dict[str, Any]:
@@ -64,28 +67,46 @@ def _describe(project: int) -> dict[str, Any]:
     }
 
 
-def _solve(project: int, duration: int, seconds: int, most_values: int) -> dict[str, Any]:
-    deadline, parent = time.monotonic() + seconds, os.getppid()
-    times: list[int] = []
-    now = 0
+def _solve_all(project: int, duration: int, seconds: int, most_values: int) -> dict[str, Any]:
+    deadline, factors = time.monotonic() + seconds, array("d")
+    nodes = epanet.EN_getcount(project, _NODE_COUNT)[1]
+    with open("factors.bin", "rb") as file:
+        factors.frombytes(file.read())
+    demands = [
+        (node, number, epanet.EN_getbasedemand(project, node, number)[1])
+        for node in range(1, nodes + 1 if factors else 0)
+        for number in range(1, epanet.EN_getnumdemands(project, node)[1] + 1)
+    ]
     epanet.EN_settimeparam(project, _DURATION, duration)
-    code, step = epanet.EN_initH(project, 0)[0], 1
+    solutions = []
     with open("flows.bin", "wb") as file:
-        while step > 0 and code < _FIRST_ERROR and file.tell() < 4 * most_values:
-            # Nobody is left to stop this process if its parent was killed.
-            if time.monotonic() > deadline or os.getppid() != parent:
-                sys.exit(1)
-            code, now = epanet.EN_runH(project)
-            if code >= _FIRST_ERROR:
-                break
-            times.append(now)
-            # The getters that return lists, since those that return arrays leak.
-            array("f", epanet.EN_getlinkvalues(project, _FLOW)[1]).tofile(file)
-            for value in (_NET_DEMAND, _CONSUMER_DEMAND):
-                array("f", epanet.EN_getnodevalues(project, value)[1]).tofile(file)
-            code, step = epanet.EN_nextH(project)
-        is_cut = file.tell() >= 4 * most_values
+        for first in range(0, len(factors) or 1, nodes):
+            for node, number, base in demands:
+                epanet.EN_setbasedemand(project, node, number, base * factors[first + node - 1])
+            epanet.EN_writeline(project, NEXT_SOLUTION)
+            solutions.append(_solve(project, file, deadline, file.tell() + 4 * most_values))
+    return {"solutions": solutions}
+
+
+def _solve(project: int, file: BinaryIO, deadline: float, most_bytes: int) -> dict[str, Any]:
+    times: list[int] = []
+    now, parent = 0, os.getppid()
+    code, step = epanet.EN_initH(project, _FROM_FRESH_FLOWS)[0], 1
+    while step > 0 and code < _FIRST_ERROR and file.tell() < most_bytes:
+        # Nobody is left to stop this process if its parent was killed.
+        if time.monotonic() > deadline or os.getppid() != parent:
+            sys.exit(1)
+        code, now = epanet.EN_runH(project)
+        if code >= _FIRST_ERROR:
+            break
+        times.append(now)
+        # The getters that return lists, since those that return arrays leak.
+        array("f", epanet.EN_getlinkvalues(project, _FLOW)[1]).tofile(file)
+        for value in (_NET_DEMAND, _CONSUMER_DEMAND):
+            array("f", epanet.EN_getnodevalues(project, value)[1]).tofile(file)
+        code, step = epanet.EN_nextH(project)
     stop = epanet.EN_geterror(code)[1] if code >= _FIRST_ERROR else ""
+    is_cut = file.tell() >= most_bytes
     return {"times": times, "end": now + step * (not stop), "stop": stop, "is_cut": is_cut}
 
 
@@ -98,7 +119,7 @@ def main(arguments: list[str]) -> None:
     if code >= _FIRST_ERROR:
         answer = {"error": epanet.EN_geterror(code)[1]}
     else:
-        answer = _solve(project, *map(int, arguments)) if arguments else _describe(project)
+        answer = _solve_all(project, *map(int, arguments)) if arguments else _describe(project)
     epanet.EN_close(project)
     with open("answer.json", "w", encoding="ascii") as file:
         file.write(json.dumps(answer))

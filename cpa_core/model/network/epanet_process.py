@@ -35,12 +35,16 @@ class EpanetOutput(NamedTuple):
 
 
 def call_epanet(
-    text: SafeText, arguments: Sequence[int] = (), progress: Progress = no_progress
+    text: SafeText,
+    arguments: Sequence[int] = (),
+    progress: Progress = no_progress,
+    factors: bytes = b"",
 ) -> EpanetOutput:
     """Run the child on a network. A mistake in the file is raised with its cause and line."""
     with tempfile.TemporaryDirectory(prefix="cpa-epanet-") as name:
         folder = Path(name)
         (folder / "network.inp").write_text("\n".join(text.lines), encoding="ascii")
+        (folder / "factors.bin").write_bytes(factors)
         _run_child(folder, arguments, progress)
         answer = json.loads((folder / "answer.json").read_bytes())
         with (folder / "report.txt").open(encoding="ascii", errors="replace") as file:

@@ -1,11 +1,12 @@
 """The flows that EPANET finds, and what it warned of on the way."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from cpa_core.model.network.epanet_process import call_epanet
+from cpa_core.model.network.epanet_process import EpanetOutput, call_epanet
 from cpa_core.model.network.inp_text import FIELD
 from cpa_core.model.network.network import JUNCTION, Network
 from cpa_core.support import limits
@@ -48,11 +49,47 @@ def solve_hydraulics(
     network: Network, duration_s: float, progress: Progress = no_progress
 ) -> tuple[Hydraulics, tuple[str, ...]]:
     """Return the flows, and EPANET's warnings as notes. A run that halts early is refused."""
-    whole = int(np.ceil(duration_s - 1e-6))
-    arguments = (whole, int(limits.MAX_EPANET_SECONDS) + 5, limits.MAX_FLOWS)
-    answer, report, values = call_epanet(network.text, arguments, progress)
-    if answer["end"] < whole:
-        raise _halted(network, answer, report, whole)
+    answer, report, values = next(_solutions(network, duration_s, np.empty(0), progress))
+    return _checked(network, duration_s, answer, report, values), _warnings(report)
+
+
+def solve_each(
+    network: Network, duration_s: float, factors: np.ndarray
+) -> Iterator[tuple[Hydraulics | None, set[str]]]:
+    """Yield the flows for each row of factors on the nodes' demands, and what EPANET warns of.
+
+    Hydraulics that halt give None.
+    """
+    for answer, report, values in _solutions(network, duration_s, factors, no_progress):
+        try:
+            hydraulics = _checked(network, duration_s, answer, report, values)
+        except InputError:
+            yield None, set()
+        else:
+            yield hydraulics, set(_warning_times(report))
+
+
+def _solutions(
+    network: Network, duration_s: float, factors: np.ndarray, progress: Progress
+) -> Iterator[EpanetOutput]:
+    arguments = (_whole(duration_s), int(limits.MAX_EPANET_SECONDS) + 5, limits.MAX_FLOWS)
+    answer, report, values = call_epanet(network.text, arguments, progress, factors.tobytes())
+    reports, start = report.split("Next solution")[1:], 0
+    for number, solution in enumerate(answer["solutions"]):
+        size = len(solution["times"]) * (len(network.link_names) + 2 * len(network.node_names))
+        own = reports[number] if number < len(reports) else ""
+        yield EpanetOutput(solution, own, values[start : (start := start + size)])
+
+
+def _whole(seconds: float) -> int:
+    return int(np.ceil(seconds - 1e-6))
+
+
+def _checked(
+    network: Network, duration_s: float, answer: dict, report: str, values: np.ndarray
+) -> Hydraulics:
+    if answer["end"] < _whole(duration_s):
+        raise _halted(network, answer, report, _whole(duration_s))
     periods = int(np.searchsorted(answer["times"], duration_s - 1e-6))
     values = values.reshape(len(answer["times"]), -1)[:periods]
     if not np.isfinite(values).all():
@@ -60,26 +97,31 @@ def solve_hydraulics(
     values *= np.float32(network.flow_unit_m3_per_s)
     links, is_junction = len(network.link_names), network.node_kinds == JUNCTION
     flows, withdrawals, demands = np.split(values, [links, links + len(is_junction)], axis=1)
-    hydraulics = Hydraulics(
+    return Hydraulics(
         np.append(np.array(answer["times"][:periods], float), duration_s),
         np.where(np.abs(flows) < STAGNANT_M3_PER_S, 0, flows),
         withdrawals * is_junction,
         np.maximum(demands, 0) * is_junction,
     )
-    return hydraulics, _warnings(report)
+
+
+def _warning_times(report: str) -> dict[str, list[str]]:
+    # From the report, since the code that EPANET returns names only one warning of several.
+    found = {
+        meaning: list(dict.fromkeys(re.findall(rf"WARNING: {pattern} at (\d+:\d\d):\d\d", report)))
+        for pattern, meaning in _WARNINGS.items()
+    }
+    return {meaning: times for meaning, times in found.items() if times}
 
 
 def _warnings(report: str) -> tuple[str, ...]:
-    # From the report, since the code that EPANET returns names only one warning of several.
     notes = []
-    for pattern, meaning in _WARNINGS.items():
-        times = list(dict.fromkeys(re.findall(rf"WARNING: {pattern} at (\d+:\d\d):\d\d", report)))
-        if times:
-            later = f" and at {len(times) - 1:,} later time{'s' * (len(times) > 2)}"
-            notes.append(
-                f"EPANET warns of {meaning}: at {times[0]} h of the file's time"
-                f"{later * (len(times) > 1)}."
-            )
+    for meaning, times in _warning_times(report).items():
+        later = f" and at {len(times) - 1:,} later time{'s' * (len(times) > 2)}"
+        notes.append(
+            f"EPANET warns of {meaning}: at {times[0]} h of the file's time"
+            f"{later * (len(times) > 1)}."
+        )
     return tuple(notes)
 
 

@@ -85,6 +85,10 @@ class Network:
     lengths_m: np.ndarray
     diameters_m: np.ndarray
     """Both are 0 for pumps and valves."""
+    head_loss: str
+    roughnesses: np.ndarray
+    minor_losses: np.ndarray
+    """As in the file, for the formula "H-W", "D-W" or "C-M"."""
     tanks: Tanks
     quality: FileQuality
     reactions: FileReactions
@@ -144,6 +148,9 @@ def read_network(content: str) -> Network:
         link_ends=np.array(found["link_ends"], np.int32) - 1,
         lengths_m=np.where(is_pipe, links["length"] * length, 0),
         diameters_m=np.where(is_pipe, links["diameter"] * diameter, 0),
+        head_loss=("H-W", "D-W", "C-M")[int(options["head_loss"])],
+        roughnesses=links["roughness"] * is_pipe,
+        minor_losses=links["minor_loss"] * is_pipe,
         tanks=Tanks(
             of_tanks("node").astype(np.int32),
             of_tanks("model").astype(np.int32),

@@ -66,7 +66,6 @@ def test_editing_a_parameter_compiles_nothing():
         ("-k * exp(c)", "no unit"),
         ("-k * c * 9^9^9^9", "not finite"),
         ("-k * c" + " + 0" * 400, "past the limit"),
-        ("-k * c" + "+0" * 300, "past the limit"),
     ],
     ids=lambda value: value[:20],
 )
@@ -75,6 +74,11 @@ def test_only_arithmetic_with_matching_units_is_accepted(rate, cause):
         with_rate(rate)
     assert refusal.value.field.startswith("chemistry")
     assert cause in refusal.value.cause
+
+
+def test_equations_past_the_limit_on_operations_are_refused():
+    with pytest.raises(InputError, match="past the limit of 10,000 operations"):
+        with_rate("-k * c", **{f"t{n}": "c" + "+0" * 300 for n in range(20)})
 
 
 def test_a_term_cannot_need_itself():

@@ -9,6 +9,7 @@ from cpa_core.engines.monte_carlo import grid
 from cpa_core.engines.monte_carlo.draws import SortedDraws
 from cpa_core.engines.monte_carlo.sampler import RunBatch, Sampler
 from cpa_core.engines.numerics import continuous
+from cpa_core.engines.numerics.continuous import ContinuousModel
 from cpa_core.model.distributions import Classes
 from cpa_core.model.source import Source
 from tests.helpers import reference
@@ -105,7 +106,8 @@ def test_each_sorted_run_is_a_true_path_of_the_source(lanes, redraw):
 @pytest.mark.parametrize("case", ["long-front", "long-trunk"])
 def test_the_chosen_grid_is_coarser_than_the_finest_and_hardly_differs(case):
     scenario = reference.scenario(case).replace({"run.duration": "30 h"})
-    models, results = [grid.chosen_model(scenario), grid.finest_model(scenario)], []
+    chosen = ContinuousModel.with_grid(scenario, *grid.chosen_resolution(scenario))
+    models, results = [chosen, grid.finest_model(scenario)], []
     for sampler in (Sampler.of(model, 256) for model in models):
         sampler.count(totals := sampler.empty(), RunBatch(0, 0, 256))
         results.append(sampler.result(totals))

@@ -151,7 +151,7 @@ def test_arsenate_with_its_wall_follows_epanet_msx_on_loops():
     source = {"node": "R", "kind": "constant", "value": "0.8 mg/L"}
     sources = [source | {"events": [dip | {"kind": "constant"}]}]
     ours = readings(text, chemistry={"model": "arsenate"}, sources=sources)
-    gaps = np.abs(ours - epanet_network.msx_step_means(text, ARSENATE, 48, 90)) / 0.8
+    gaps = np.abs(ours - epanet_network.msx_step_means(text, ARSENATE, 24, 30, 20)["AS"]) / 0.8
     assert np.quantile(gaps, 0.9) < 0.004
     assert gaps.max() < 0.02
 

@@ -1,0 +1,146 @@
+"""The solver, as statements. Every run chooses its own steps, whatever the runs beside it do.
+
+A stay is first tried in one midpoint step. Where that is not accurate, it is followed by Rodas3
+(Sandu and others, 1997): an L-stable Rosenbrock method of order 3, with an estimate of its error.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from cpa_core.engines.solver.algebra import Term, derivatives, factorised, in_order, substituted
+from cpa_core.engines.solver.machine_code import Assign, While
+from cpa_core.engines.solver.system import System
+
+TOLERANCE, MINUTES, FAILED = "tolerance", "minutes", "failed"
+"""Inputs: a species' absolute tolerance; the time in the water or on the wall; the outcome."""
+RELATIVE_TOLERANCE = 1e-3
+_OF_THE_MIDPOINT = 1e-4
+_MOST_STEPS, _SHORTEST_STEP = 20_000, 1e-18
+_NEWTON_STEPS, _GUARDED_STEPS, _NEWTON_TOLERANCE = 100, 30, 1e-6
+_NEGLIGIBLE = 1e-30
+_SINGULAR = ("/", "^", "log", "log10", "sqrt")
+
+
+def _floored(value: Term) -> Term:
+    # No amount is negative, and ahead of a front it would sink into slow subnormal numbers.
+    return (_NEGLIGIBLE - value)("if_positive", 0, value)
+
+
+def _plus(*vectors: Sequence[Term]) -> list[Term]:
+    return [sum(rest, first) for first, *rest in zip(*vectors, strict=True)]
+
+
+def _times(factor: float, vector: Sequence[Term]) -> list[Term]:
+    return [factor * each for each in vector]
+
+
+def settling(system: System) -> list[Any]:
+    """Return Newton's iteration for the equilibria that are not linear."""
+    if not system.guesses:
+        return []
+    algebra, failed = system.algebra, system.algebra.input(FAILED)
+    unsettled, count = algebra.input("unsettled"), algebra.input("iterations")
+    guesses, change = {}, algebra.term(0)
+    for species, guess in system.guesses.items():
+        old = system.held(species)
+        # A concentration that overshoots zero would find a root that has no meaning.
+        guarded = (_GUARDED_STEPS - count)(
+            "if_positive", (-guess)("if_positive", old / 10, guess), guess
+        )
+        guesses[old] = unsettled("if_positive", guess.if_finite(guarded, 2 * abs(old) + 1e-7), old)
+        excess = abs(guess - old) - _NEWTON_TOLERANCE * abs(old) - 1e-20
+        change += guess.if_finite(excess("max", 0), 1)
+    lost = {old: unsettled("if_positive", math.nan, old) for old in guesses}
+    return [
+        Assign({unsettled: 1, count: 0}),
+        While(
+            unsettled * (_NEWTON_STEPS - count),
+            [Assign(guesses | {unsettled: unsettled("if_positive", change, 0), count: count + 1})],
+        ),
+        Assign(lost | {failed: failed + unsettled}),
+    ]
+
+
+def advancing(system: System, in_water: int) -> list[Any]:
+    """Return the statements that follow the rates through one stay."""
+    algebra = system.algebra
+    moving = {at: rate for at, rate in system.rates.items() if not rate.is_number(0)}
+    if not moving:
+        return settling(system)
+    y = [system.held(at) for at in moving]
+    # Time is the share of the stay, whose length differs between the water and the wall.
+    rates = [rate * algebra.input(MINUTES, at >= in_water) for at, rate in moving.items()]
+    tolerances = [algebra.input(TOLERANCE, at) for at in moving]
+    left, h, error, tries = map(algebra.input, ("left", "step", "error", "tries"))
+    failed = algebra.input(FAILED)
+
+    new, size = _rodas3(y, [h * rate for rate in rates], tolerances)
+    is_taken = left("if_positive", (1 - size)("if_positive", 1, 0), 0)
+    taken = {
+        old: is_taken("if_positive", _floored(each), old) for old, each in zip(y, new, strict=True)
+    }
+    growth = error.if_finite((0.85 * (error + 1e-12) ** (-1 / 6))("max", 0.1)("min", 6), 0.1)
+    is_stuck = left("if_positive", (tries - _MOST_STEPS)("max", _SHORTEST_STEP - h), 0)
+    # Marks the species whose rate is not finite, for the error to name.
+    marked = {old: rate.if_finite(old, math.nan) for old, rate in zip(y, rates, strict=True)}
+    attempt = [
+        Assign(taken | {left: left - is_taken * h, error: size, tries: tries + 1}),
+        *settling(system),
+        While(left, [Assign({h: (h * growth)("min", left)})], once=True),
+        While(is_stuck, [Assign(marked | {failed: 1, left: 0})], once=True),
+    ]
+    ahead, misfit = _midpoint(y, rates)
+    is_done = 1e-300 - misfit
+    quick = {
+        old: is_done("if_positive", _floored(each), old) for old, each in zip(y, ahead, strict=True)
+    }
+    return [
+        *settling(system),
+        Assign(quick | {left: is_done("if_positive", 0, 1), h: 1, tries: 0}),
+        While(left, attempt),
+        *settling(system),
+    ]
+
+
+def _midpoint(y: list[Term], rates: list[Term]) -> tuple[list[Term], Term]:
+    """Return the values after one step, and a term that is 0 if they are accurate.
+
+    With the slopes k₁ and k₂, the step's error is about (k₂ − k₁)² / |k₁|.
+    """
+    later = substituted(rates, dict(zip(y, _plus(y, _times(0.5, rates)), strict=True)))
+    ahead, misfit = _plus(y, later), y[0].algebra.term(0)
+    for old, new, first, second in zip(y, ahead, rates, later, strict=True):
+        allowed = _OF_THE_MIDPOINT * old("max", new)
+        misfit += ((second - first) ** 2 - allowed * (abs(first) + allowed))("max", 0)
+    return ahead, misfit
+
+
+def _rodas3(y: list[Term], f: list[Term], tolerances: list[Term]) -> tuple[list[Term], Term]:
+    """Return the values after a step whose rates times its length are f, and its squared error."""
+    columns = [[_finite(slope) for slope in derivatives(f, each)] for each in y]
+    count = range(len(y))
+    solve = factorised([[2 * (i == j) - columns[j][i] for j in count] for i in count])
+
+    def f_at(values: list[Term]) -> list[Term]:
+        return substituted(f, dict(zip(y, values, strict=True)))
+
+    k1 = solve(f)
+    k2 = solve(_plus(f, _times(4, k1)))
+    third, back = _plus(y, _times(2, k1)), [a - b for a, b in zip(k1, k2, strict=True)]
+    k3 = solve(_plus(f_at(third), back))
+    fourth = _plus(third, k3)
+    k4 = solve(_plus(f_at(fourth), back, _times(-8 / 3, k3)))
+    new, size = _plus(fourth, k4), y[0].algebra.term(0)
+    for i in count:
+        size += (k4[i] / (tolerances[i] + RELATIVE_TOLERANCE * y[i]("max", new[i]))) ** 2
+    for i in count:
+        # An implicit step would damp fast growth, and its estimate would not show that.
+        size = size("max", y[i]("if_positive", columns[i][i], 0))
+    return new, size
+
+
+def _finite(slope: Term) -> Term:
+    """The slope of a root at 0 is infinite. The method stays accurate with a wrong one."""
+    is_safe = not any(each.operator in _SINGULAR for each in in_order([slope]))
+    return slope if is_safe else slope.if_finite(slope, 0)
