@@ -13,7 +13,7 @@ _SUBSTANCE_OF_NAME = {
     **dict.fromkeys(("monochloramine", "nh2cl"), "monochloramine"),
     **dict.fromkeys(("trihalomethanes", "thm", "thms", "tthm"), "trihalomethanes"),
 }
-_DISINFECTANTS = ("chlorine", "monochloramine")
+_DISINFECTANTS, _MOST_RESIDUAL = ("chlorine", "monochloramine"), "4 mg/L"
 
 _WHO = "WHO, Guidelines for drinking-water quality."
 _EU = "Directive (EU) 2020/2184, Annex I, Part B."
@@ -36,7 +36,7 @@ class Preset:
         return {"limit": self.limit, "side": self.side, "label": self.label}
 
 
-# The directive sets no value for chlorine, so there is none here.
+# The directive sets no value for a disinfectant, and the WHO none for total trihalomethanes.
 PRESETS = {
     "arsenic-who": Preset("arsenic", "WHO provisional guideline for arsenic", "10 ug/L", _WHO),
     "arsenic-epa": Preset(
@@ -99,6 +99,35 @@ PRESETS = {
         "40 CFR 141.65.",
         "It applies to a running annual average, not to a single reading.",
     ),
+    "monochloramine-who": Preset(
+        "monochloramine", "WHO guideline for monochloramine", "3 mg/L", _WHO
+    ),
+    "monochloramine-epa": Preset(
+        "monochloramine",
+        "US EPA maximum residual level for chloramines",
+        "4 mg/L",
+        "40 CFR 141.65.",
+        "It is measured as Cl₂, and applies to a running annual average, not to a single reading.",
+    ),
+    "monochloramine-epa-minimum": Preset(
+        "monochloramine",
+        "US EPA minimum disinfectant residual at entry",
+        "0.2 mg/L",
+        "Surface Water Treatment Rule, 40 CFR 141.72.",
+        "It applies where water enters the distribution system. Within it, states set their own "
+        "minimum, which for chloramines is often higher.",
+        "lower",
+    ),
+    "trihalomethanes-epa": Preset(
+        "trihalomethanes",
+        "US EPA maximum contaminant level for total trihalomethanes",
+        "80 ug/L",
+        "40 CFR 141.64.",
+        "It applies to the running annual average at each sampling place, not to a single reading.",
+    ),
+    "trihalomethanes-eu": Preset(
+        "trihalomethanes", "EU parametric value for total trihalomethanes", "100 ug/L", _EU
+    ),
 }
 
 
@@ -123,9 +152,5 @@ def substance_of(scenario: Scenario, species: str | None = None) -> str | None:
 
 
 def usual_upper_limit(scenario: Scenario) -> str | None:
-    """Return the lowest published maximum, if the scenario's limit is on a disinfectant."""
-    substance = substance_of(scenario)
-    limits = [p.limit for p in PRESETS.values() if (p.substance, p.side) == (substance, "upper")]
-    if substance not in _DISINFECTANTS or not limits:
-        return None
-    return min(limits, key=lambda limit: units.quantity(limit, units.WATER_UNIT, "risk.limit"))
+    """Return the US EPA's maximum residual, if the scenario's limit is on a disinfectant."""
+    return _MOST_RESIDUAL if substance_of(scenario) in _DISINFECTANTS else None

@@ -190,7 +190,11 @@ def input_text(scenario: Scenario, path: str) -> str:
         of = f" of {species[source.species]}" * names_species(scenario)
         return f"the source{of} at {scenario.supply.layout.node_names[source.node]}"
     if table == "chemistry.parameters":
-        return f"the {name.replace('_', ' ')}" if scenario.chemistry.model in MODELS else name
+        return (
+            f"the {name.replace('_', ' ').replace('thm', 'THM')}"
+            if scenario.chemistry.model in MODELS
+            else name
+        )
     named = {"initial": f"the initial {name}", "source.background": f"the inlet's {name}"}
     return named.get(table) or _INPUTS.get(path, "the flow")
 

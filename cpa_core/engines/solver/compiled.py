@@ -22,7 +22,7 @@ from cpa_core.model.chemistry.kinetics import Chemistry
 from cpa_core.support.compiling import intrinsic
 from cpa_core.support.errors import InputError
 
-_SHARE_OF_A_LEVEL = 1e-4
+_SHARE_OF_A_LEVEL = 1e-5
 
 
 @dataclass(frozen=True, eq=False)

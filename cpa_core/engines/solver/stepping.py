@@ -14,8 +14,10 @@ from cpa_core.engines.solver.system import System
 
 TOLERANCE, MINUTES, FAILED = "tolerance", "minutes", "failed"
 """Inputs: a species' absolute tolerance; the time in the water or on the wall; the outcome."""
-RELATIVE_TOLERANCE = 1e-3
-_OF_THE_MIDPOINT = 1e-4
+RELATIVE_TOLERANCE = 5e-4
+_OF_THE_MIDPOINT, _MIDPOINT_CHANGE = 1e-4, 0.15
+_LARGEST_FALL, _TOLERANCES_IN_A_FALL, _STIFF = 0.3, 100, 100
+"""Over a long step either estimate can pass through 0 by chance, so the change is bounded too."""
 _MOST_STEPS, _SHORTEST_STEP = 20_000, 1e-18
 _NEWTON_STEPS, _GUARDED_STEPS, _NEWTON_TOLERANCE = 100, 30, 1e-6
 _NEGLIGIBLE = 1e-30
@@ -74,8 +76,9 @@ def advancing(system: System, in_water: int) -> list[Any]:
     tolerances = [algebra.input(TOLERANCE, at) for at in moving]
     left, h, error, tries = map(algebra.input, ("left", "step", "error", "tries"))
     failed = algebra.input(FAILED)
+    guesses = {system.held(at): guess for at, guess in system.guesses.items()}
 
-    new, size = _rodas3(y, [h * rate for rate in rates], tolerances)
+    new, size = _rodas3(y, [h * rate for rate in rates], tolerances, guesses)
     is_taken = left("if_positive", (1 - size)("if_positive", 1, 0), 0)
     taken = {
         old: is_taken("if_positive", _floored(each), old) for old, each in zip(y, new, strict=True)
@@ -113,17 +116,26 @@ def _midpoint(y: list[Term], rates: list[Term]) -> tuple[list[Term], Term]:
     for old, new, first, second in zip(y, ahead, rates, later, strict=True):
         allowed = _OF_THE_MIDPOINT * old("max", new)
         misfit += ((second - first) ** 2 - allowed * (abs(first) + allowed))("max", 0)
+        if first.reads(y):
+            misfit += (abs(first) - _MIDPOINT_CHANGE * old)("max", 0)
     return ahead, misfit
 
 
-def _rodas3(y: list[Term], f: list[Term], tolerances: list[Term]) -> tuple[list[Term], Term]:
+def _rodas3(
+    y: list[Term], f: list[Term], tolerances: list[Term], guesses: dict[Term, Term]
+) -> tuple[list[Term], Term]:
     """Return the values after a step whose rates times its length are f, and its squared error."""
     columns = [[_finite(slope) for slope in derivatives(f, each)] for each in y]
     count = range(len(y))
     solve = factorised([[2 * (i == j) - columns[j][i] for j in count] for i in count])
 
+    latest: dict[Term, Term] = {}
+
     def f_at(values: list[Term]) -> list[Term]:
-        return substituted(f, dict(zip(y, values, strict=True)))
+        # Each stage takes Newton's iteration further, so that its error shows in the estimate.
+        point = dict(zip(y, values, strict=True))
+        latest.update(zip(guesses, substituted([*guesses.values()], point | latest), strict=True))
+        return substituted(f, point | latest)
 
     k1 = solve(f)
     k2 = solve(_plus(f, _times(4, k1)))
@@ -137,6 +149,8 @@ def _rodas3(y: list[Term], f: list[Term], tolerances: list[Term]) -> tuple[list[
     for i in count:
         # An implicit step would damp fast growth, and its estimate would not show that.
         size = size("max", y[i]("if_positive", columns[i][i], 0))
+        fall = (y[i] - new[i]) / (_LARGEST_FALL * y[i] + _TOLERANCES_IN_A_FALL * tolerances[i])
+        size = size("max", (columns[i][i] + _STIFF)("if_positive", fall("max", 0) ** 6, 0))
     return new, size
 
 

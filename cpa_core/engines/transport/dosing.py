@@ -28,6 +28,20 @@ def make_doses(scenario: Scenario, plan: Plan) -> Doses:
                 row, gain = ONES, own
             if (node, species) not in replaced:
                 rows.append((node, ADD, species, row, np.full(len(times) - 1, gain)))
+    # A shipped model's reactants are in any water, and so in that of a well.
+    for species in np.flatnonzero(scenario.chemistry.usual_levels).tolist():
+        for node in network.inlets[network.node_kinds[network.inlets] == JUNCTION].tolist():
+            if (node, species) not in replaced:
+                gains = _gains(network, plan, NodeSource(node, "concentration"))
+                rows.append(
+                    (
+                        node,
+                        ADD,
+                        species,
+                        inputs.initial.start + species,
+                        gains[plan.schedule.periods],
+                    )
+                )
     clock = (times[:-1] + times[1:]) / 2 + network.times_s["pattern_start"]
     pattern_steps = (clock // network.times_s["pattern_step"]).astype(int)
     for number, source in enumerate(supply.sources):

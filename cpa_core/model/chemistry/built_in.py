@@ -30,6 +30,8 @@ class Model:
     terms: Mapping[str, str] = field(default_factory=dict)
     box: tuple[str, ...] = ()
     """The top of each species' range in the paper's scheme: a quantity or a parameter's name."""
+    constants: Mapping[str, str] = field(default_factory=dict)
+    """Quantities that are not the user's to change."""
     usual_levels: Mapping[str, str] = field(default_factory=dict)
     """What the water holds of the species after the first, unless the scenario says otherwise."""
 
@@ -52,6 +54,39 @@ _FILM_TERMS = {
     "transfer": "sherwood * diffusivity / diameter",
 }
 """EPANET's correlation for the transfer from water to wall."""
+
+_WALL_DECAY = {
+    "wall_decay": Parameter("0 m/day", "Decay at the wall", True),
+    "diffusivity": Parameter("1.3e-8 ft^2/s", "Molecular diffusivity of chlorine"),
+    "viscosity": _VISCOSITY,
+}
+_WALL_TERMS = {
+    **_FILM_TERMS,
+    "at_wall": "area_per_volume * wall_decay * transfer / (wall_decay + transfer)",
+}
+# In moles a litre and hours, at 25 °C. Acids and bases are at equilibrium with the pH.
+_CHLORAMINE_TERMS = {
+    "h": "10^(-pH)",
+    "hco3": "max(alkalinity / as_caco3 + h - 1e-14 / h, 0) / (1 + 2 * 10^-10.3 / h)",
+    "h2co3": "hco3 * h / 10^-6.3",
+    "hocl": "free_chlorine / as_cl2 * (h / (h + 10^-7.5))",
+    "nh3": "ammonia / as_n * (10^-9.3 / (h + 10^-9.3))",
+    "nh2cl": "monochloramine / as_cl2",
+    "nhcl2": "dichloramine / (2 * as_cl2)",
+    "i": "intermediate / as_n",
+    "r1": "1.5e10 * hocl * nh3",
+    "r2": "7.6e-2 * nh2cl",
+    "r3": "1e6 * hocl * nh2cl",
+    "r4": "2.3e-3 * nhcl2",
+    "r5": "(2.5e7 * h + 4e4 * h2co3 + 800 * hco3) * nh2cl^2",
+    "r6": "2.2e8 * h * nhcl2 * nh3",
+    "r7": "4e5 * 1e-14 / h * nhcl2",
+    "r8": "1e8 * i * nhcl2",
+    "r9": "3e7 * i * nh2cl",
+    "r10": "55 * nh2cl * nhcl2",
+    "r11": "fast_rate * hour * fast_organics * nh2cl",
+    "r12": "slow_rate * hour * slow_organics * hocl",
+}
 
 MODELS = {
     "arsenate": Model(
@@ -81,15 +116,69 @@ MODELS = {
         "(Analysis Algorithms). The default decay constants are examples: measure your own.",
         parameters={
             "bulk_decay": Parameter("0.5 /day", "Decay in the water, from a bottle test", True),
-            "wall_decay": Parameter("0 m/day", "Decay at the wall", True),
-            "diffusivity": Parameter("1.3e-8 ft^2/s", "Molecular diffusivity of chlorine"),
-            "viscosity": _VISCOSITY,
+            **_WALL_DECAY,
+        },
+        terms=_WALL_TERMS,
+        water={"chlorine": "-(bulk_decay + at_wall) * chlorine"},
+    ),
+    "chlorine-thm": Model(
+        title="Free chlorine with two reactants, forming trihalomethanes",
+        source="The two-reactant model of Fisher, Kastl and Sathasivan, as used in networks by "
+        "Monteiro and others (2014, Procedia Engineering 70, 1192). Trihalomethanes form in "
+        "proportion to the chlorine that reacts; Gang and others (2003, J. Hazard. Mater. A96, 1) "
+        "found 31 to 42 µg for each mg. The rates and the reactants' levels are examples: fit them "
+        "to bottle tests.",
+        parameters={
+            "fast_rate": Parameter("5 L/mg/day", "Reaction with the fast reactant", True),
+            "slow_rate": Parameter("0.2 L/mg/day", "Reaction with the slow reactant", True),
+            "thm_yield": Parameter("0.035", "Trihalomethanes formed, in mg a mg of chlorine", True),
+            **_WALL_DECAY,
         },
         terms={
-            **_FILM_TERMS,
-            "at_wall": "area_per_volume * wall_decay * transfer / (wall_decay + transfer)",
+            **_WALL_TERMS,
+            "fast": "fast_rate * chlorine * fast_reactant",
+            "slow": "slow_rate * chlorine * slow_reactant",
         },
-        water={"chlorine": "-(bulk_decay + at_wall) * chlorine"},
+        water={
+            "chlorine": "-fast - slow - at_wall * chlorine",
+            "trihalomethanes": "thm_yield * (fast + slow)",
+            "fast_reactant": "-fast",
+            "slow_reactant": "-slow",
+        },
+        usual_levels={"fast_reactant": "0.2 mg/L", "slow_reactant": "2 mg/L"},
+    ),
+    "monochloramine": Model(
+        title="Monochloramine, decomposing and reacting with organic matter",
+        source="The reactions and constants of Vikesland and others (2001) and Duirk and others "
+        "(2005) at 25 °C, as tabulated in the EPANET-MSX 2.0 manual. The pH is constant, and "
+        "there is no nitrification.",
+        parameters={
+            "pH": Parameter("8", "The water's pH"),
+            "alkalinity": Parameter("100 mg/L", "Alkalinity, as CaCO₃", True),
+            "fast_rate": Parameter("2.5 L/mg/h", "Monochloramine with fast organic carbon", True),
+            "slow_rate": Parameter("54 L/mg/h", "Free chlorine with slow organic carbon", True),
+            **_WALL_DECAY,
+        },
+        constants={
+            **{"as_cl2": "70906 mg/L", "as_n": "14007 mg/L", "as_c": "12011 mg/L"},
+            **{"as_caco3": "50043 mg/L", "hour": "1 h"},
+        },
+        terms=_WALL_TERMS | _CHLORAMINE_TERMS,
+        water={
+            "monochloramine": "as_cl2 / hour * (r1 - r2 - r3 + r4 - 2 * r5 + 2 * r6"
+            " - r9 - r10 - r11) - at_wall * monochloramine",
+            "ammonia": "as_n / hour * (r2 - r1 + r5 - r6 + r11)",
+            "free_chlorine": "as_cl2 / hour * (r2 - r1 - r3 + r4 + r8 - r12)",
+            "dichloramine": "2 * as_cl2 / hour * (r3 - r4 + r5 - r6 - r7 - r8 - r10)",
+            "intermediate": "as_n / hour * (r7 - r8 - r9)",
+            "fast_organics": "-as_c / hour * r11",
+            "slow_organics": "-as_c / hour * r12",
+        },
+        usual_levels={
+            "ammonia": "0.1 mg/L",
+            "fast_organics": "0.04 mg/L",
+            "slow_organics": "1 mg/L",
+        },
     ),
     "lead": Model(
         title="Lead, released from the pipe towards a solubility limit",

@@ -32,6 +32,7 @@ from cpa_core.support.limits import MAX_PARAMETERS, MAX_SPECIES, MAX_UNCERTAIN_C
 _WATER: units.Dimension = (1, -3, 0)
 _WALL: units.Dimension = (1, -2, 0)
 _DM2_PER_M2 = 100.0
+_PH = (6, 10)
 
 
 class Quantity(NamedTuple):
@@ -93,6 +94,13 @@ def read_chemistry(table: Fields) -> Chemistry:
             raise given.error(key, 'applies only with mass_transfer = "flow".')
     given.only(*model.parameters, *["mass_transfer"] * follows_the_flow(table.values))
     parameters = {key: _read_parameter(given, key, each) for key, each in model.parameters.items()}
+    if "pH" in parameters and not all(
+        _PH[0] <= level_of(parameters["pH"].law, p) <= _PH[1] for p in (0.01, 0.99)
+    ):
+        raise given.error("pH", f"keep it from {_PH[0]} to {_PH[1]}, as drinking water is.")
+    parameters |= {
+        key: read_quantity(given, key, None, each) for key, each in model.constants.items()
+    }
     maxima = tuple(
         read_law(given, top, unit, model.parameters[top].default).high
         if top in model.parameters
