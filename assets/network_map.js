@@ -115,7 +115,10 @@
 
     y(node) { return this.top - this.scale * this.film.places[2 * node + 1]; }
 
-    value(node) { return (this.codes[this.frame * this.film.names.length + node] * this.film.most) / 65535; }
+    value(node) {
+      const { names, bottom, most } = this.film;
+      return bottom + (this.codes[this.frame * names.length + node] * (most - bottom)) / 65535;
+    }
 
     nearest(x, y) {
       let [found, least] = [-1, REACH];
@@ -157,6 +160,12 @@
       this.draw();
     }
 
+    // The codes resolve no more than this, so what is nearer to zero shows as zero.
+    amount(value) {
+      const rounded = Math.abs(value) < (this.film.most - this.film.bottom) / 65535 ? 0 : +value.toPrecision(3);
+      return rounded && Math.abs(rounded) < 1e-5 ? rounded.toExponential() : rounded;
+    }
+
     describe() {
       const node = this.hovered;
       this.tip.hidden = !(node >= 0);
@@ -165,7 +174,7 @@
       const { floor, unit, kinds, names } = this.film;
       const value = this.value(node);
       const rough = floor && (value < floor ? `under ${floor}` : value > 100 - floor && `over ${100 - floor}`);
-      const words = rough || (floor ? value.toFixed(value < 10 || value > 99 ? 1 : 0) : +value.toPrecision(3));
+      const words = rough || (floor ? value.toFixed(value < 10 || value > 99 ? 1 : 0) : this.amount(value));
       this.tip.textContent = `${KINDS[kinds[node]]} ${names[node]}: ${words}${unit}`;
       const left = Math.min(this.x(node) + 10, this.canvas.clientWidth - this.tip.offsetWidth - 4);
       Object.assign(this.tip.style, { left: `${left}px`, top: `${this.y(node) + 12}px` });
@@ -179,7 +188,7 @@
       pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
       pen.clearRect(0, 0, canvas.clientWidth, canvas.clientHeight);
       const radius = Math.min(Math.max((0.17 * this.scale) / Math.sqrt(film.names.length), 1.4), 7);
-      const shades = film.names.map((_, node) => Math.min(SHADES - 1, Math.round(((SHADES - 1) * this.value(node)) / film.top)));
+      const shades = film.names.map((_, node) => Math.min(SHADES - 1, Math.round(((SHADES - 1) * (this.value(node) - film.bottom)) / (film.top - film.bottom))));
       // One path a colour: a call for each link would take ten times as long.
       const [pipes, dots] = [0, 1].map(() => this.colours.map(() => new Path2D()));
       for (let at = 0; at < film.links.length; at += 2) {

@@ -5,8 +5,9 @@ import numpy as np
 from cpa_app.session.case import Case, View
 from cpa_app.ui.wording import in_form_words
 from cpa_core.engines.history.origins import Tracing
+from cpa_core.results.result import Result
 from cpa_core.risk.measures import resolution
-from cpa_core.risk.presets import SUBSTANCE_OF_MODEL, preset_of
+from cpa_core.risk.presets import preset_of, substance_of
 from cpa_core.risk.sentences import hours_text
 
 EMPTY_START = (
@@ -18,17 +19,22 @@ _UNSETTLED_SHARE = 0.05
 
 def cautions(view: View) -> list[str]:
     """Return what a reader should know before acting on these figures."""
-    case, notes = view.case, [in_form_words(note) for note in view.case.result.notes]
-    scenario = case.scenario
+    case, scenario, failed = view.case, view.case.scenario, failed_draws(view.case.result)
+    notes = [in_form_words(note) for note in case.result.notes if note not in failed]
     if scenario.risk is None:
-        return notes
+        return failed + notes
     if case.result.engine == "paper":
         notes.append("The paper's scheme is too coarse to decide on. Use the plug-flow scheme.")
     if scenario.risk.level < 10 * resolution(case.result):
         notes.append("So small a level is near what the method resolves: its times are rough.")
-    preset, substance = preset_of(scenario), SUBSTANCE_OF_MODEL.get(scenario.chemistry.model)
+    preset, substance = preset_of(scenario), substance_of(scenario)
     if preset and substance and preset.substance != substance:
-        notes.append(f"The limit is for {preset.substance}, but the case models {substance}.")
+        notes.append(f"The limit is for {preset.substance}, but it is put on {substance}.")
+    elif preset and not substance and len(scenario.chemistry.in_water) > 1:
+        notes.append(
+            f"The limit is for {preset.substance}, and it is put on {scenario.risk.species} alone. "
+            "Check that this species is all of that substance."
+        )
     if starts_empty(case):
         notes.insert(0, EMPTY_START)
     elif scenario.network:
@@ -44,7 +50,12 @@ def cautions(view: View) -> list[str]:
             "The readings here are still moving towards a breach when the run ends. A longer run "
             "may show a higher risk."
         )
-    return notes
+    return failed + notes
+
+
+def failed_draws(result: Result) -> list[str]:
+    """Return the note on draws of the demand that could not be solved, if there are any."""
+    return [note for note in result.notes if result.failed_draws and "hydraulics halted" in note]
 
 
 def _unsettled(case: Case) -> list[str]:
@@ -78,9 +89,11 @@ def starts_empty(case: Case) -> bool:
         return is_low and not scenario.warm_up_steps and is_empty[case.table["demand_m3"] > 0].any()
     reach = scenario.lags[-1] + (scenario.risk.window - 1 if scenario.risk else 0)
     waiting = max(0, reach - scenario.warm_up_steps)
-    return (
-        is_low and scenario.initial[case.axis].high == 0 and bool(case.probability[:waiting].any())
-    )
+    # A species that follows from the others has no initial value of its own.
+    names, limited = scenario.chemistry.dosable, scenario.chemistry.species[case.axis]
+    initial = dict(zip(scenario.chemistry.species, scenario.initial, strict=True))
+    is_empty = not any(initial[name].high for name in ([limited] if limited in names else names))
+    return is_low and is_empty and bool(case.probability[:waiting].any())
 
 
 def _is_worsening(case: Case, location: int) -> bool:
@@ -92,7 +105,7 @@ def _is_worsening(case: Case, location: int) -> bool:
     drift = means[-1] - means[int(0.9 * (len(means) - 1))]
     towards = drift if case.scenario.risk.side == "upper" else -drift
     unsettled = np.isnan(case.result.steady_state_h().iloc[location])
-    return bool(unsettled and towards > 0.005 * means[-1])
+    return bool(unsettled and towards > 0.005 * abs(means[-1]))
 
 
 def _is_worse_than_the_day_before(case: Case, node: int) -> bool:

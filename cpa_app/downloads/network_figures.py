@@ -12,6 +12,7 @@ from cpa_app.ui.fitting import round_step, shortened, spread
 from cpa_app.ui.network_layout import positions
 from cpa_core import risk
 from cpa_core.model.network.network import JUNCTION
+from cpa_core.results.nodes import MEASURES
 from cpa_core.risk.sentences import percent_text
 
 _SYMBOLS = np.array(["circle", "square", "diamond"])
@@ -107,12 +108,22 @@ def demand_curve(view: View) -> go.Figure:
 def geojson(case: Case) -> str:
     """Return nodes with their measures, and links, at the file's own coordinates."""
     layout, result = case.scenario.supply.layout, case.result
-    table = case.table.copy() if case.scenario.risk else result.at_every_node().T.iloc[:, :0]
-    for measure in ("mean", "p05", "median", "p95"):
-        table[f"final_{measure}"] = result.at_every_node(measure, result.species[case.axis]).iloc[
-            -1
-        ]
-    records = json.loads(table.to_json(orient="records", double_precision=10))
+    table = dict(case.table.items()) if case.scenario.risk else {}
+    prefixes = {"": result.species[case.axis]}
+    prefixes |= {f"{name}_": name for name in result.species if len(result.species) > 1}
+    columns = table | {
+        f"{prefix}final_{measure}": result.at_every_node(measure, name).iloc[-1]
+        for prefix, name in prefixes.items()
+        for measure in MEASURES
+    }
+    # To significant figures, since a species may be counted in billionths.
+    records = [
+        {
+            name: float(f"{value:.10g}") if np.isfinite(value) else None
+            for name, value in zip(columns, row, strict=True)
+        }
+        for row in np.column_stack(list(columns.values())).tolist()
+    ]
     points = [each.tolist() if np.isfinite(each).all() else None for each in layout.coordinates]
 
     def feature(shape: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
@@ -129,5 +140,7 @@ def geojson(case: Case) -> str:
         feature("LineString", points[a] and points[b] and [points[a], points[b]], link=name)
         for name, (a, b) in zip(layout.link_names, layout.link_ends, strict=True)
     ]
-    about = {"format": 1, "species": result.species[case.axis], "unit": result.units[case.axis]}
+    about: dict[str, Any] = {"format": 1}
+    about |= {"species": result.species[case.axis], "unit": result.units[case.axis]}
+    about["units"] = dict(zip(result.species, result.units, strict=True))
     return json.dumps({"type": "FeatureCollection", "cpa_water": about, "features": nodes + links})

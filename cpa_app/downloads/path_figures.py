@@ -59,7 +59,7 @@ def mean_of_the_run(view: View) -> go.Figure:
     law = risk.run_mean(case.scenario, case.result).iloc[:, view.location]
     edges = case.display.amount(case.axis, np.append(law.index.left, law.index.right[-1]))
     first, last = np.searchsorted(law.cumsum(), [0.001, 0.999])
-    unit = case.display.unit(case.axis)
+    unit = theme.plain(case.display.unit(case.axis))
     limit = case.display.amount(case.axis, case.scenario.risk.limit)
     # Bars much narrower than a class would show a spread that is not there.
     least = max(_MOST_BARS / 2 * (edges[last + 1] - edges[last]), limit / 5)
@@ -71,7 +71,7 @@ def mean_of_the_run(view: View) -> go.Figure:
         width=0.92 * step,
         marker_color=theme.BLUE,
         showlegend=False,
-        hovertemplate=f"About %{{x:.4~r}} {unit}: %{{y:.1%}}<extra></extra>",
+        hovertemplate=f"About %{{x:.4~g}} {unit}: %{{y:.1%}}<extra></extra>",
     )
     figure = theme.figure(
         bars,

@@ -1,5 +1,6 @@
 """The risk in words and tables, the same in the report, the workbook and the Risk page."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,9 +10,11 @@ import numpy as np
 from cpa_app.session.case import Case, View
 from cpa_app.session.documents import document_of
 from cpa_app.session.results import lacks_paths
+from cpa_app.ui.display import clock, number
 from cpa_app.ui.fitting import round_step, shortened, spread
 from cpa_app.ui.wording import in_form_words
 from cpa_core import risk
+from cpa_core.results.nodes import MEASURES
 from cpa_core.risk.measures import resolution
 from cpa_core.risk.paths import quantile
 from cpa_core.risk.presets import preset_of
@@ -27,7 +30,7 @@ from cpa_core.risk.sentences import (
 from cpa_core.support.limits import MAX_LOCATIONS
 
 _MOST_CHANGES, _WORST_NAMED = 12, 5
-_COSMETIC = ("name", "description", "display", "network.report_nodes")
+_COSMETIC = ("name", "description", "display", "network.report_nodes", "run.pair")
 
 
 class TextTable(NamedTuple):
@@ -78,6 +81,13 @@ def judged(case: Case) -> str:
     return "running mean" if case.scenario.risk and case.scenario.risk.window > 1 else "reading"
 
 
+def of_species(case: Case, axis: int | None = None) -> str:
+    """Return " of NAME", by default the limit's species, if the water carries several."""
+    chemistry = case.scenario.chemistry
+    name = chemistry.species[case.axis if axis is None else axis]
+    return f" of {name}" * (len(chemistry.in_water) > 1)
+
+
 def _headers(case: Case) -> list[str]:
     assert case.scenario.risk
     level = f"First over {100 * case.scenario.risk.level:g}%"
@@ -120,9 +130,10 @@ def network_figures(case: Case) -> list[tuple[str, str, str]]:
     if not lacks_paths(case.scenario, case.result):
         at_risk = "{:,} of {:,}".format(*_nodes_at_risk(case))
     resolved = case.table["peak"].iloc[worst] >= resolution(case.result)
-    breach = breach_text(case.scenario)
+    state = f"have {case.scenario.risk.species}" if of_species(case) else "be"
+    breach = f"{state} {breach_text(case.scenario)}"
     return [
-        ("Demand in breach", demand_text(case), f"of all water drawn is expected to be {breach}"),
+        ("Demand in breach", demand_text(case), f"of all water drawn is expected to {breach}"),
         (
             "Nodes at risk",
             at_risk,
@@ -194,6 +205,30 @@ def location_table(case: Case, most: int = MAX_LOCATIONS + 1) -> TextTable:
     return TextTable(["Location", *_headers(case)], rows)
 
 
+def species_title(view: View) -> str:
+    """Return what `species_table` lists."""
+    case = view.case
+    return f"Every species after {clock(case.result.times_h[-1])}: {case.labels[view.location]}"
+
+
+def species_table(view: View) -> TextTable | None:
+    """Return each species' last reading at the chosen place, if the water carries several."""
+    case, rows = view.case, []
+    if not of_species(case):
+        return None
+    result = case.result if case.result.nodes else case.at_one_place(view.location, np.array([-1]))
+    for axis, name in enumerate(result.species):
+        if result.nodes:
+            values = [result.at_every_node(each, name).iat[-1, view.location] for each in MEASURES]
+        else:
+            tables = [result.mean(name), *(result.quantile(p, name) for p in (0.05, 0.5, 0.95))]
+            values = [each.iat[0, 0] for each in tables]
+        amounts = (number(each, 3) for each in case.display.amount(axis, values))
+        rows.append([case.display.species(axis), case.display.unit(axis), *amounts])
+    headers = ["Species", "Unit", "Mean", "5th percentile", "Median", "95th percentile"]
+    return TextTable(headers, rows)
+
+
 def comparison_table(view: View) -> TextTable | None:
     """Return the pinned result and the what-if at the chosen location, if both have it."""
     case, pinned, there = view.case, view.pinned, view.pinned_location(view.location)
@@ -203,7 +238,8 @@ def comparison_table(view: View) -> TextTable | None:
     old, new = pinned.table.iloc[there], case.table.iloc[view.location]
     floor = max(resolution(each.result) for each in (pinned, case))
     errors = [each["any_breach_standard_error"] for each in (old, new)]
-    sampled = [1 / each.result.runs for each in (pinned, case) if each.result.runs]
+    draws = (each.result.flow_draws or each.result.runs for each in (pinned, case))
+    sampled = [1 / count for count in draws if count]
     noise = 3 * np.sqrt(old["peak"] * (1 - old["peak"]) * sum(sampled))
 
     def points(name: str, least: float) -> str:
@@ -247,7 +283,7 @@ def comparison_warnings(view: View) -> list[str]:
     warnings = []
     old, new = (each.scenario.risk for each in (pinned, case))
     if old and new and old.rule != new.rule:
-        limit = f"{old.side} limit of {limit_text(pinned.scenario)}"
+        limit = f"{old.side} limit of {limit_text(pinned.scenario)}{of_species(pinned)}"
         warnings.append(f"The limits differ: the pinned figures are for its own {limit}.")
     if not np.isclose(pinned.result.times_h[-1], case.result.times_h[-1]):
         warnings.append("The runs differ in length, and so may their times in breach.")
@@ -265,6 +301,8 @@ def changes_table(view: View) -> TextTable:
     for inputs, case in ((old, view.pinned), (new, view.case)):
         # Enough of the key to tell two files apart, and too little to fetch one by.
         inputs["network.fingerprint"] = inputs.pop("network.key", "–")[:8]
+        if content := inputs.pop("chemistry.content", ""):
+            inputs["chemistry.fingerprint"] = hashlib.sha256(content.encode()).hexdigest()[:8]
         inputs["computed by"] = "Monte Carlo" if case.result.runs else "Automaton"
     rows = [
         [_input_name(path), *(shortened(each.get(path, "–"), 70) for each in (old, new))]
@@ -280,7 +318,7 @@ def limit_note(case: Case) -> str:
     """Return what the limit is, and where it comes from."""
     settings, preset = case.scenario.risk, preset_of(case.scenario)
     assert settings
-    limit = f"{settings.side.capitalize()} limit of {limit_text(case.scenario)}"
+    limit = f"{settings.side.capitalize()} limit of {limit_text(case.scenario)}{of_species(case)}"
     if settings.window > 1:
         limit += f", on the mean over {hours_text(settings.window * case.scenario.step_min / 60)}"
     if preset:
@@ -323,6 +361,11 @@ def precision_note(case: Case) -> str:
         method += (
             f"The chance of at least one breach is from {runs:,} whole paths, with a standard "
             f"error of at most {points:.1f} points. "
+        )
+    if result.flow_draws:
+        method += (
+            f"The runs share {result.flow_draws:,} draws of the flows, and the errors allow for "
+            "that. "
         )
     return (
         f"{method}Chances under {resolution(case.result):.1%} are only rough. All this is "

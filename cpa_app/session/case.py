@@ -1,6 +1,6 @@
 """What the Risk page and the downloads are about: a result, a location, and perhaps a pin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -95,6 +95,15 @@ class Case:
         """The index of the species that the limit is on, or else of the first."""
         return self.result.axis(self.scenario.risk.species if self.scenario.risk else None)
 
+    def at_one_place(self, location: int, frames: np.ndarray) -> Result:
+        """Return a main's marginals cut to one location and these times, so measures are quick."""
+        return replace(
+            result := self.result,
+            marginals=tuple(masses[frames, location, None] for masses in result.marginals),
+            times_h=result.times_h[frames],
+            locations_m=result.locations_m[[location]],
+        )
+
     @cached_property
     def probability(self) -> np.ndarray:
         """(steps, locations): the probability of a breach."""
@@ -118,16 +127,17 @@ class View:
     case: Case
     location: int
     pinned: Case | None
+    dose_form: dict[str, Any] = field(default_factory=dict)
+    """The controls of "What should I do?"."""
 
     @classmethod
     def of(cls, stored: dict[str, Any]) -> "View":
-        """Read a case's keys, and the optional "location" (-1 is the usual one) and "pinned"."""
+        """Read a case's keys, and any "location" (-1 is the usual one), "pinned" and "dose"."""
         case = Case.of(stored)
         location = stored.get("location", -1)
         pinned = read_pin(stored["pinned"]) if stored.get("pinned") else None
-        return cls(
-            case, location if location in range(len(case.labels)) else case.usual_location, pinned
-        )
+        location = location if location in range(len(case.labels)) else case.usual_location
+        return cls(case, location, pinned, stored.get("dose") or {})
 
     @property
     def compared(self) -> Case | None:

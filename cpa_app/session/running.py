@@ -20,6 +20,7 @@ from cpa_app.ui.browser import in_browser
 from cpa_app.ui.wording import in_form_words
 from cpa_core.engines.interface import AutomatonEngine
 from cpa_core.engines.monte_carlo.engine import MonteCarlo
+from cpa_core.engines.transport.rates import is_linear
 from cpa_core.results.result import Result
 from cpa_core.scenario import Scenario
 from cpa_core.support.errors import InputError
@@ -83,6 +84,10 @@ def is_quick_job(request: dict[str, Any]) -> bool:
 
 def _computed_here(computation: Computation) -> bool:
     """Do quick work, but one piece at a time: many at once would starve the jobs."""
+    scenario = computation.scenario
+    # These compile a solver first, which no estimate counts.
+    if scenario.complication or (scenario.network and not is_linear(scenario)):
+        return False
     if not (_is_quick(computation) and _computing.acquire(blocking=False)):
         return False
     try:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cpa_core.model.chemistry.kinetics import MSX
 from cpa_core.model.network.network import JUNCTION, RESERVOIR, TANK
 from cpa_core.scenario import Scenario
 from cpa_core.support.units import WALL_UNIT, WATER_UNIT, factor
@@ -27,8 +28,10 @@ def default_text(quantity: str, units: str | None, figures: int = 4) -> str:
 
 
 def number(value: float, figures: int = 4) -> str:
-    """Return a number to a few significant figures, with thousands marked and no exponent."""
-    rounded = float(f"{value:.{figures}g}")
+    """Return a number to a few significant figures, with thousands marked. Extremes are as 2e-9."""
+    rounded = float(f"{value:.{figures}g}") + 0.0  # Never "-0".
+    if rounded and not 1e-5 <= abs(rounded) < 1e9:
+        return np.format_float_scientific(rounded, trim="-", exp_digits=1).replace("+", "")
     return (
         f"{rounded:,.0f}" if abs(rounded) >= 1000 else np.format_float_positional(rounded, trim="-")
     )
@@ -42,7 +45,7 @@ def clock(hours: float) -> str:
 
 
 class Display:
-    """Converts from the library's units (m, mg/L, mg/m²) to a scenario's `[display]`."""
+    """Converts from the library's units (m, mg/L, mg/m²) to `[display]`. Any other unit stays."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -78,7 +81,8 @@ class Display:
     def species(self, axis: int) -> str:
         """Return the name of the species with this index, to start a label."""
         name = self._scenario.chemistry.species[axis]
-        return name if self._scenario.chemistry.model == "custom" else name.capitalize()
+        is_the_users = self._scenario.chemistry.model in ("custom", MSX)
+        return name if is_the_users else name.replace("_", " ").capitalize()
 
     def axis_title(self, axis: int) -> str:
         """Return a title such as "Dissolved (mg/L)"."""

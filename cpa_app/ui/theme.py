@@ -56,6 +56,9 @@ def template() -> dict[str, Any]:
         "showline": True,
         "zeroline": False,
         "automargin": True,
+        # Plotly's own "5n" and "2µ" would be read as part of the unit.
+        "exponentformat": "power",
+        "minexponent": 4,
         "tickfont": {"color": MUTED},
         "title": {"standoff": 8, "font": {"size": 12, "color": MUTED}},
     }

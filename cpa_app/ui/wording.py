@@ -24,6 +24,11 @@ _NAMED = re.compile(
 )
 
 
+def no_automaton(obstacle: str) -> str:
+    """Return why a part of a page that is about the automaton does not apply to a case."""
+    return f"The automaton cannot run, as {obstacle}. Monte Carlo alone answers this case."
+
+
 def in_form_words(message: str) -> str:
     """Return a message without its flags and keys, and with the fields' labels in their place."""
 

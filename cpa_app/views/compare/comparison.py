@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cpa_app.session.documents import scenario_of
 from cpa_app.session.results import Computation
-from cpa_app.ui.wording import in_form_words
+from cpa_app.ui.wording import in_form_words, no_automaton
 from cpa_app.views.compare.settings import FOUR_WAY, Setting, applied, from_storage, label
 from cpa_core.engines.history.engine import History
 from cpa_core.results.result import Result
@@ -58,7 +58,7 @@ class Comparison:
             substitution = next(entry.problem for entry in entries if entry.problem)
             case = load_example("paper")
             entries = [_entry(case, each) for each in settings]
-        return cls(case, entries, request["runs"], substitution)
+        return cls(case, entries[: 1 if case.complication else None], request["runs"], substitution)
 
     @property
     def _finely_counted(self) -> Scenario:
@@ -110,6 +110,8 @@ def _automaton(scenario: Scenario) -> Computation:
 
 
 def _entry(case: Scenario, setting: Setting) -> ComparedSetting:
+    if case.complication:
+        return ComparedSetting("Automaton", None, no_automaton(case.complication))
     name = "A setting for another chemistry"
     try:
         name = (
@@ -125,7 +127,7 @@ def _entry(case: Scenario, setting: Setting) -> ComparedSetting:
 def _history_entry(case: Scenario) -> ComparedSetting:
     """Return a network's one automaton, which has no settings."""
     name = "History automaton"
-    if case.is_certain:
+    if case.is_certain and not case.complication:
         problem = "Nothing is uncertain, so there is one exact path. Give a source a distribution."
         return ComparedSetting(name, None, problem)
     try:
@@ -133,8 +135,7 @@ def _history_entry(case: Scenario) -> ComparedSetting:
     except InputError as error:
         return ComparedSetting(name, None, in_form_words(sentence(error)))
     if obstacle:
-        problem = f"The automaton cannot run, as {obstacle}. Monte Carlo alone answers this case."
-        return ComparedSetting(name, None, problem)
+        return ComparedSetting(name, None, no_automaton(obstacle))
     return ComparedSetting(name, case)
 
 

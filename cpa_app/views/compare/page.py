@@ -123,11 +123,10 @@ def _case(shown: dict[str, Any] | None) -> Scenario:
 
 
 def _register_settings(app: Dash) -> None:
-    app.clientside_callback(
-        '(shown) => (shown?.scenario.network ? "compare-network" : "")',
-        Output("compare-page", "className"),
-        Input("shown", "data"),
-    )
+    @app.callback(Output("compare-page", "className"), Input("shown", "data"))
+    def dress(shown: Any) -> str:
+        case = _case(shown)
+        return "compare-network" * bool(case.network) + " compare-sampled" * bool(case.complication)
 
     @app.callback(
         Output("compare-estimate", "children"),
@@ -140,7 +139,7 @@ def _register_settings(app: Dash) -> None:
     )
     def preview(shown: Any, stored: Any, scheme: str, classes: str, size: int, way: str) -> Any:
         chosen, one_way = settings.from_storage(stored), scheme != "paper" or size == 1
-        if (case := _case(shown)).network:
+        if (case := _case(shown)).network or case.complication:
             return "", "", True, one_way
         try:
             setting = settings.from_form(scheme, classes, size, way)
@@ -201,12 +200,12 @@ def _register_runs(app: Dash) -> None:
         Input("run-missed", "data"),
     )
     def plan(shown: Any, stored: Any, runs: int, *_: Any) -> Any:
-        is_network = bool(_case(shown).network)
+        has_no_settings = bool((case := _case(shown)).network or case.complication)
         request = {"scenario": shown["scenario"], "settings": stored, "runs": runs}
         comparison = Comparison.of(request)
         chips, notices = words.chips(comparison.entries), words.notices(comparison)
         if not any(entry.scenario for entry in comparison.entries):
-            return None, None, chips, notices, "", True, is_network
+            return None, None, chips, notices, "", True, has_no_settings
         try:
             missing = comparison.missing()
         except InputError as error:

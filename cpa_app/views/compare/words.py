@@ -60,7 +60,8 @@ def notices(comparison: Comparison) -> list[Any]:
             f"Your case is unchanged, but cannot run with these settings. {comparison.substitution}"
         )
         return [ui.notice("info", words, title="This is the paper's pipe.")]
-    if comparison.case.network and (problem := comparison.entries[0].problem):
+    has_no_settings = comparison.case.network or comparison.case.complication
+    if has_no_settings and (problem := comparison.entries[0].problem):
         return [ui.notice("info", problem, title="There is nothing to compare.")]
     return [
         ui.notice("warning", entry.problem, title=f"{entry.label} is left out.")

@@ -12,7 +12,7 @@ from cpa_app.session.documents import document_of, scenario_of
 from cpa_app.session.running import cost_text
 from cpa_app.ui import components as ui
 from cpa_app.ui.browser import in_browser
-from cpa_app.ui.wording import in_form_words
+from cpa_app.ui.wording import in_form_words, no_automaton
 from cpa_app.views.local_functions import cached, plans, rows
 from cpa_core.engines.choice import automaton_for
 from cpa_core.scenario import Scenario
@@ -52,6 +52,13 @@ def _chosen(choice: str, case: dict[str, Any] | None) -> Scenario:
 def _to_build(choice: str, case: dict[str, Any] | None) -> Scenario:
     """Return what "Build" is for: with a network open, only that."""
     return _chosen(CASE if case and "network" in case else choice, case)
+
+
+def _needs_none(scenario: Scenario) -> str:
+    """Say why a main has no local function, if it has none."""
+    if scenario.network or not scenario.complication:
+        return ""
+    return f"Your case needs no local function. {no_automaton(scenario.complication)}"
 
 
 def _refusal(error: InputError) -> str:
@@ -157,6 +164,8 @@ def _register_list(app: Dash) -> None:
     def show_estimate(choice: str, document: Any, *_: Any) -> tuple[str, str, bool]:
         try:
             scenario = _to_build(choice, document)
+            if words := _needs_none(scenario):
+                return words, "", True
             cost = cost_text(scenario, "auto" if scenario.network else "automaton")
             if scenario.network:
                 ready = plans.key_of(scenario) in {each.key for each in plans.entries(scenario)}
@@ -225,6 +234,8 @@ def _register_row(app: Dash) -> None:
         new_word: Any = no_update
         try:
             scenario = _chosen(choice, document)
+            if words := _needs_none(scenario):
+                return new_word, no_update, "", ui.notice("info", words), None
             automaton_for(scenario)  # A network is refused before its file can join the request.
             if ctx.triggered_id != "local-word":
                 word = new_word = rows.suggested_word(scenario)

@@ -5,7 +5,7 @@ from typing import Any
 from dash import html
 
 from cpa_app.downloads import summary
-from cpa_app.downloads.cautions import EMPTY_START, cautions, starts_empty
+from cpa_app.downloads.cautions import EMPTY_START, cautions, failed_draws, starts_empty
 from cpa_app.editor.choices import USUAL_WARM_UP
 from cpa_app.editor.controls import action
 from cpa_app.session.case import View
@@ -17,7 +17,10 @@ from cpa_core.risk.sentences import caveat
 def headline(view: View) -> list[Any]:
     """Return the sentence, with what qualifies it, and the key figures."""
     case = view.case
-    warnings = [ui.notice("warning", note) for note in cautions(view) if note != EMPTY_START]
+    failed = failed_draws(case.result) if case.scenario.risk else []
+    warnings = [
+        ui.notice("warning", note) for note in cautions(view) if note not in (EMPTY_START, *failed)
+    ]
     if case.scenario.risk is None:
         ask = "Choose a preset or type a limit to see how likely it is breached, where and when."
         return [ui.notice("info", ask), *warnings]
@@ -28,6 +31,7 @@ def headline(view: View) -> list[Any]:
             html.P(each, id=id)
             for each, id in zip(others, ("risk-one-reading", "risk-network"), strict=False)
         ),
+        *(ui.notice("warning", note) for note in failed),
         html.P(caveat(case.scenario), className="muted"),
     ]
     if starts_empty(case):

@@ -51,8 +51,8 @@ def even_classes(result: Result, axis: int) -> tuple[np.ndarray, np.ndarray]:
 def class_labels(display: Display, axis: int, edges: np.ndarray) -> list[str]:
     """Return each class in words, escaped for Plotly."""
     ends = [number(edge) for edge in display.amount(axis, edges)]
-    name = theme.plain(display.species(axis))
-    return [f"{name}: {a} to {b} {display.unit(axis)}" for a, b in pairwise(ends)]
+    name, unit = theme.plain(display.species(axis)), theme.plain(display.unit(axis))
+    return [f"{name}: {a} to {b} {unit}" for a, b in pairwise(ends)]
 
 
 def _species_axis(display: Display, axis: int, edges: np.ndarray) -> dict[str, Any]:
@@ -121,7 +121,7 @@ def _film(
 
 
 def _equilibrium(scenario: Scenario, edges: Sequence[np.ndarray]) -> dict[str, Any] | None:
-    if scenario.network or not scenario.chemistry.has_wall:
+    if scenario.network or scenario.complication or not scenario.chemistry.has_wall:
         return None
     water = edges[0][0] + np.ptp(edges[0]) * np.linspace(0, 1, 60) ** 2
     wall = scenario.chemistry.equilibrium(scenario.pipe.segments[0], water)
@@ -166,8 +166,8 @@ def joint_film(
     close_up: bool = False,
     sampled: Result | None = None,
 ) -> dict[str, Any]:
-    """Return a panel of both species' classes for each of these locations."""
-    display = Display(scenario)
+    """Return a panel of the pair's classes for each of these locations."""
+    display, (across, upward) = Display(scenario), result.pair
     labels = display.location_labels()
     frames = _frames(result, len(locations) * result.joint_partition.size)
     masses = result.joint[np.ix_(frames, np.array(locations))]
@@ -193,14 +193,14 @@ def joint_film(
         frames,
         masses,
         panels=[theme.plain(shortened(labels[index], 26)) for index in locations],
-        x=_species_axis(display, 0, edges[0]),
-        y=_species_axis(display, 1, edges[1]),
+        x=_species_axis(display, across, edges[0]),
+        y=_species_axis(display, upward, edges[1]),
         top=colour_top(masses),
         opening=_most_varied(masses),
         curve=_equilibrium(scenario, edges),
-        limit=_limit_line(scenario, x=(0, edges[0]), y=(1, edges[1])),
+        limit=_limit_line(scenario, x=(across, edges[0]), y=(upward, edges[1])),
         overlay=overlay,
-        description=f"Heatmaps of {' against '.join(result.species[::-1])} at each location",
+        description=f"Heatmaps of {' against '.join(result.joint_species[::-1])} at each location",
     )
 
 

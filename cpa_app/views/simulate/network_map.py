@@ -1,13 +1,14 @@
 """A network and a measure at its nodes, for assets/network_map.js to draw and play.
 
 `codes` holds deflated little-endian uint16 of shape (frames, nodes), in base64: 0 to 65535 run
-evenly from 0 to `most`. The colours end at `top`.
+evenly from `bottom` to `most`. The colours run from `bottom` to `top`.
 """
 
 from typing import Any
 
 import numpy as np
 
+from cpa_app.downloads.summary import of_species
 from cpa_app.session.case import Case
 from cpa_app.ui import theme
 from cpa_app.ui.display import number
@@ -18,13 +19,13 @@ from cpa_core.risk.measures import resolution
 from cpa_core.risk.sentences import breach_text, span_text
 
 _CHANCES = {"breach": "Chance of a breach", "any": "Chance of at least one breach"}
-_AMOUNTS = {"mean": "Mean", "p05": "5th percentile", "median": "Median", "p95": "95th percentile"}
+AMOUNTS = {"mean": "Mean", "p05": "5th percentile", "median": "Median", "p95": "95th percentile"}
 _MOST_VALUES = 2_000_000
 
 
 def colourings(case: Case) -> dict[str, str]:
     """Return what the map can show; chances need a limit."""
-    return (_CHANCES if case.scenario.risk else {}) | _AMOUNTS
+    return (_CHANCES if case.scenario.risk else {}) | AMOUNTS
 
 
 def map_film(case: Case, colouring: str, axis: int) -> dict[str, Any]:
@@ -33,20 +34,23 @@ def map_film(case: Case, colouring: str, axis: int) -> dict[str, Any]:
     frames = spread(len(result.times_h), _MOST_VALUES // len(case.labels))
     hours = result.times_h[frames]
     scale: dict[str, Any]
-    if colouring in _AMOUNTS:
+    if colouring in AMOUNTS:
         values = result.at_every_node(colouring, result.species[axis]).to_numpy()[frames]
         values, unit = case.display.amount(axis, values), f" {case.display.unit(axis)}"
-        highest = float(np.quantile(values, 0.999) or values.max() or 1.0)
-        title = f"{_AMOUNTS[colouring]} of {result.species[axis]}, for the reading shown"
+        highest = max(0.0, float(np.quantile(values, 0.999) or values.max()))
+        title = f"{AMOUNTS[colouring]} of {result.species[axis]}, for the reading shown"
         scale = {"colours": theme.AMOUNT_SCALE, "floor": None}
     else:
         values, title = _chances(case, colouring, hours)
         hours, unit = hours[: len(values)], "%"
         highest = float(np.clip(values.max(), 2, 100))
         scale = {"colours": theme.MAP_RISK_SCALE, "floor": 100 * resolution(result)}
-    step = round_step(0.9999 * highest, 6)
-    ticks = step * np.arange(np.ceil(0.9999 * highest / step) + 1)
-    most = max(float(values.max()), top := float(ticks[-1]))
+    # A solver's rounding, just under zero, does not make a species a negative one.
+    lowest = float(values.min()) if values.min() < -1e-3 * highest else 0.0
+    highest = highest if highest > lowest else 1.0
+    step = round_step(0.9999 * (highest - lowest), 6)
+    ticks = step * np.arange(np.floor(lowest / step), np.ceil(0.9999 * highest / step) + 1)
+    bottom, most = float(ticks[0]), max(float(values.max()), top := float(ticks[-1]))
     return scale | {
         "network": supply.layout.digest[:12],
         "places": positions(supply.layout).round(5).ravel().tolist(),
@@ -55,7 +59,8 @@ def map_film(case: Case, colouring: str, axis: int) -> dict[str, Any]:
         "kinds": supply.layout.node_kinds.tolist(),
         "reported": supply.report_nodes,
         "hours": hours.tolist(),
-        "codes": packed(np.rint(65535 * values.clip(0) / most)),
+        "codes": packed(np.rint(65535 * (values - bottom).clip(0) / (most - bottom))),
+        "bottom": bottom,
         "most": most,
         "top": top,
         "unit": unit,
@@ -71,9 +76,10 @@ def _chances(case: Case, colouring: str, hours: np.ndarray) -> tuple[np.ndarray,
     breach = breach_text(case.scenario)
     if colouring == "any":
         run = span_text(case.result.times_h[-1])
-        title = f"Chance of being {breach} at least once in the {run} run"
+        title = f"Chance{of_species(case) or ' of'} being {breach} at least once in the {run} run"
         return 100 * case.table["any_breach_probability"].to_numpy()[None], title
     # Time 0 has no reading of its own to judge, so it shows the first.
     steps = (np.rint(60 * hours / case.scenario.step_min).astype(int) - 1).clip(0)
-    what = "the running mean" if risk.window > 1 else "the reading shown"
+    of = of_species(case)
+    what = f"the running mean{of}" if risk.window > 1 else f"the reading{of} shown"
     return 100 * case.probability[steps], f"Chance that {what} is {breach}"

@@ -29,6 +29,9 @@ def origins_of(case: Case, node: int) -> list[Any]:
     span = hours_text((np.ptp(tracing.frames[-tracing.late :]) + 1) * step_h)
     words = f"Of the water at {case.labels[node]} in the last {span} of the run: "
     parts: list[Any] = [html.P(f"{words}{'; '.join(_shares(origins, step_h))}.")]
+    if case.scenario.supply.demand:
+        words = "This is for the file's own demands, without the case's factor or noise."
+        parts.append(html.P(words, className="muted"))
     if origins.by_age.sum() >= _LEAST_SHARE:
         parts.append(
             theme.graph("simulate-ages", _ages(origins, step_h), height=220, toolbar=False)

@@ -6,6 +6,7 @@ import numpy as np
 from dash import dcc, get_relative_path, html
 
 from cpa_app.downloads import summary
+from cpa_app.downloads.cautions import failed_draws
 from cpa_app.downloads.inputs import method_text
 from cpa_app.session.case import Case
 from cpa_app.ui import components as ui
@@ -33,41 +34,47 @@ def _duration(seconds: float) -> str:
 def notes(scenario: Scenario, result: Result) -> list[Any]:
     """Return the case's description, and what the run has to say about itself."""
     lead = [html.P(scenario.description, className="muted")] if scenario.description else []
-    return [*lead, *(ui.notice("info", in_form_words(note)) for note in result.notes)]
+    failed = failed_draws(result)
+    others = [ui.notice("info", in_form_words(note)) for note in result.notes if note not in failed]
+    return [*lead, *others, *(ui.notice("warning", note) for note in failed)]
 
 
-def headlines(case: Case) -> list[Any]:
-    """Return the first species at the far end when the run ends, and when it settles there."""
+def headlines(case: Case, axis: int) -> list[Any]:
+    """Return one species at the far end when the run ends, and when all settle there."""
     scenario, result, display = case.scenario, case.result, case.display
+    name, unit = result.species[axis], display.unit(axis)
     mean, low, high = (
-        number(display.amount(0, frame.iloc[-1, -1]), 3)
-        for frame in (result.mean(), result.quantile(0.05), result.quantile(0.95))
+        number(display.amount(axis, frame.iloc[-1, -1]), 3)
+        for frame in (result.mean(name), result.quantile(0.05, name), result.quantile(0.95, name))
     )
     place = shortened(result.location_names[-1], 30)
     when = f"{place}, after {clock(result.times_h[-1])}"
     steady = result.steady_state_h().iloc[-1]
+    between = " to " if "-" in low + high else " – "
+    way = f"Tank to {place}{', at the median flow' * bool(scenario.pipe.flow_factor)}"
     return [
-        ui.stat(f"Mean · {display.species(0)}", f"{mean} {display.unit(0)}", when),
-        ui.stat("9 in 10 readings", f"{low} – {high} {display.unit(0)}", when),
+        ui.stat(f"Mean · {display.species(axis)}", f"{mean} {unit}", when),
+        ui.stat("9 in 10 readings", f"{low}{between}{high} {unit}", when),
         ui.stat("Steady state", "Not reached", f"{place}: still changing when the run ends")
         if np.isnan(steady)
         else ui.stat("Steady state", f"from {clock(steady)}", f"{place}: the odds stop changing"),
-        ui.stat("Travel time", clock(scenario.pipe.travel_min[-1] / 60), f"Tank to {place}"),
+        ui.stat("Travel time", clock(scenario.pipe.travel_min[-1] / 60), way),
     ]
 
 
-def network_headlines(case: Case) -> list[Any]:
-    """Return the network's risk, or without a limit its range when the run ends."""
-    if case.scenario.risk:
+def network_headlines(case: Case, axis: int) -> list[Any]:
+    """Return the network's risk, or for a species without a limit its range when the run ends."""
+    if case.scenario.risk and axis == case.axis:
         return [ui.stat(*figure) for figure in summary.network_figures(case)]
-    means = case.display.amount(0, case.result.at_every_node().to_numpy()[-1])
+    means = case.result.at_every_node("mean", case.result.species[axis]).to_numpy()[-1]
+    means = case.display.amount(axis, means)
     draws = case.scenario.supply.layout.base_demands > 0
     taps = np.flatnonzero(draws) if draws.any() else np.arange(len(draws))
     taps, when = taps[np.argsort(means[taps])], f"after {clock(case.result.times_h[-1])}"
     figures = [
         ui.stat(
-            f"{word} mean at a tap · {case.display.species(0)}",
-            f"{number(means[node], 3)} {case.display.unit(0)}",
+            f"{word} mean at a tap · {case.display.species(axis)}",
+            f"{number(means[node], 3)} {case.display.unit(axis)}",
             f"{shortened(case.labels[node], 30)}, {when}",
         )
         for word, node in (
@@ -76,6 +83,8 @@ def network_headlines(case: Case) -> list[Any]:
             ("Highest", taps[-1]),
         )
     ]
+    if case.scenario.risk:
+        return [*figures, ui.stat(*summary.network_figures(case)[0])]
     link = dcc.Link("Set a limit", href=get_relative_path("/risk"))
     return [*figures, ui.stat("Chance of a breach", link, "on the Risk page")]
 
@@ -84,13 +93,12 @@ def computation(case: Case) -> list[Any]:
     """Return the method, its cost, and the probability that it did not follow."""
     result = case.result
     built = f"{_duration(result.build_seconds)} to build, " if result.build_seconds else ""
+    counts, of = " × ".join(map(str, shape := result.partition.shape)), " × ".join(result.species)
+    if len(shape) > 2:
+        counts, of = f"up to {max(shape)}", f"each of {len(shape)} species"
     rows = [
         ("Method", method_text(case), ""),
-        (
-            "Classes",
-            " × ".join(map(str, result.partition.shape)),
-            f"Of {' × '.join(result.species)}, in this result. A local function keeps finer ones.",
-        ),
+        ("Classes", counts, f"Of {of}, in this result. A local function keeps finer ones."),
         ("Time", f"{built}{_duration(result.simulate_seconds)} to run", "When it was computed"),
         (
             "Dropped",
@@ -103,9 +111,15 @@ def computation(case: Case) -> list[Any]:
             "The most probability that left the range of the classes, and was put in the outermost",
         ),
     ]
-    if result.runs or case.scenario.network:
-        rows[1] = (*rows[1][:2], f"Of {' × '.join(result.species)}, in this result")
+    if result.runs or case.scenario.network or case.scenario.complication:
+        rows[1] = ("Classes", counts, f"Of {of}, in this result")
         del rows[3]
+    if result.failed_draws:
+        meaning = "Further draws of the demand, left out because EPANET could not solve them"
+        rows.insert(1, ("Failed draws", f"{result.failed_draws:,}", meaning))
+    if result.flow_draws:
+        meaning = "The runs share these, and the sampling error allows for that"
+        rows.insert(1, ("Draws of the flows", f"{result.flow_draws:,}", meaning))
     table = ui.table(
         ("What", "Value", "Meaning"),
         [(name, value, html.Span(meaning, className="muted")) for name, value, meaning in rows],
@@ -131,7 +145,7 @@ def history(
     masses = masses[frames, location]
     in_minutes = result.times_h[-1] <= 2
     times = (result.reading_times_h[frames, location] * (60 if in_minutes else 1)).round(4).tolist()
-    time_unit, unit = "min" if in_minutes else "h", display.unit(axis)
+    time_unit, unit = "min" if in_minutes else "h", theme.plain(display.unit(axis))
     top = colour_top(masses[:, None])
     levels: np.ndarray
     if logarithmic:

@@ -13,6 +13,7 @@ from cpa_app.ui import components as ui
 from cpa_app.ui import fitting
 from cpa_app.ui.browser import in_browser
 from cpa_app.ui.theme import graph
+from cpa_app.ui.wording import no_automaton
 from cpa_app.views.simulate import film, network_map, overview
 from cpa_app.views.simulate.origins import origins_of
 from cpa_app.views.simulate.sketch import sketch
@@ -20,6 +21,7 @@ from cpa_core.results.result import Result
 
 JOINT = "both species"  # No species can have this name.
 _OVERLAYS = {"off": "Off", "frame": "This frame", "steady": "Steady state"}
+_PAIR = ("simulate-first", "simulate-second")
 _STORES = ("film", "map-film", "node", "chosen", "species")
 
 
@@ -28,9 +30,15 @@ def _stage() -> html.Div:
     axes = ui.segmented("simulate-axes", {"whole": "Whole range", "end": "Final state"}, "whole")
     panels = ui.select("simulate-panels", {}, [], multi=True, placeholder="Evenly spaced")
     colour = ui.field("Colour the map by", ui.select("simulate-colour", {}))
+    view = ui.field("Species", ui.select("simulate-view", {}, searchable=True, maxHeight=340))
+    pair = [
+        ui.field(label, ui.select(id, {}, searchable=True, maxHeight=340))
+        for label, id in zip(("Pair", "Paired with"), _PAIR, strict=True)
+    ]
     controls = [
         html.Div(colour, id="simulate-colour-field"),
-        html.Div(ui.field("View", ui.select("simulate-view", {})), id="simulate-view-field"),
+        html.Div(view, id="simulate-view-field"),
+        html.Div(pair, id="simulate-pair-field", className="controls", hidden=True),
         html.Div(ui.field("Locations", panels), id="simulate-panels-field", hidden=True),
         html.Div(ui.field("Axes", axes), id="simulate-axes-field"),
         ui.field("Colour scale", scale),
@@ -80,6 +88,9 @@ def _caption(case: Case, shown_film: dict[str, Any], is_joint: bool, overlay: st
         "The dotted curve is where water and wall are in equilibrium."
         if shown_film["curve"]
         else "",
+        "Another pair of species needs a new run, which starts when you choose it."
+        if is_joint and len(case.result.species) > 2
+        else "",
         "The dashed line is the limit." if shown_film["limit"] else "",
         f"A frame is shown every {shown_film['stride']} steps." if shown_film["stride"] > 1 else "",
     ]
@@ -90,6 +101,8 @@ def _caption(case: Case, shown_film: dict[str, Any], is_joint: bool, overlay: st
         sentences.append(
             f"Circles are {dots['runs']:,} Monte Carlo runs {when}; larger is likelier."
         )
+    elif overlay != "off" and case.result.runs and case.scenario.complication:
+        sentences.append(f"There is no overlay. {no_automaton(case.scenario.complication)}")
     elif overlay != "off" and case.result.runs:
         sentences.append("This result is Monte Carlo's own. To compare, choose another Method.")
     elif overlay != "off" and not case.stage:
@@ -108,9 +121,49 @@ def _report_location(case: Case, node: str | None, location: int | None) -> int:
     return at if (at := names.index(node)) < len(network.report_nodes) - 1 else -1
 
 
+def _axis(case: Case, view: str | None) -> int:
+    """Return the species that is chosen; under the pair's heatmaps, the limit's or the first."""
+    return case.result.axis(view) if view in case.result.species else case.axis
+
+
+def _register_pair(app: Dash) -> None:
+    @app.callback(
+        *(Output(id, name) for name in ("options", "value") for id in _PAIR),
+        Output("simulate-pair-field", "hidden"),
+        Input("case", "data"),
+        Input("simulate-species", "data"),
+    )
+    def fill_pair(document: Any, view: str | None) -> tuple[Any, ...]:
+        species = (case := Case.of(document and {"scenario": document})).scenario.kept_species
+        if len(species) <= 2:
+            return [], [], None, None, True
+        pair = [species[axis] for axis in case.scenario.pair]
+        options = [
+            ui.listed(
+                {name: case.display.species(at) for at, name in enumerate(species) if name != other}
+            )
+            for other in pair[::-1]
+        ]
+        return *options, *pair, view in species
+
+    @app.callback(
+        Output("case-edit", "data", allow_duplicate=True),
+        *(Input(id, "value") for id in _PAIR),
+        State("case", "data"),
+        prevent_initial_call=True,
+    )
+    def choose_pair(first: str | None, second: str | None, document: Any) -> Any:
+        chosen, scenario = {first, second}, Case.of(document and {"scenario": document}).scenario
+        species = scenario.kept_species
+        if len(chosen & set(species)) < 2 or chosen == {species[axis] for axis in scenario.pair}:
+            raise PreventUpdate
+        return {"changes": {"run.pair": [first, second]}}
+
+
 def register(app: Dash) -> None:
     """Wire the page to the result on screen."""
     register_downloads(app, "simulate", "shown")
+    _register_pair(app)
     shown, view_input = Input("shown", "data"), Input("simulate-view", "value")
     overlay_input = Input("simulate-overlay", "value")
     # The view is an output of the film, so Dash would hold back all that reads it until that is in.
@@ -140,9 +193,10 @@ def register(app: Dash) -> None:
     )
     def draw_film(shown: Any, view: Any, picked: Any, axes: str, overlay: str) -> tuple[Any, ...]:
         scenario, result = (case := Case.of(shown)).scenario, case.result
-        names = [case.display.species(axis) for axis in range(len(result.species))]
-        views = {JOINT: " × ".join(names)} if len(names) == 2 else {}
-        views |= {each: film.profile_title(scenario, at) for at, each in enumerate(result.species)}
+        names = [case.display.species(result.axis(each)) for each in result.joint_species]
+        together = " × ".join(names) if len(result.species) == 2 else "A pair together"
+        views = {JOINT: together} if len(names) == 2 else {}
+        views |= {each: case.display.axis_title(at) for at, each in enumerate(result.species)}
         view = view if view in views else next(iter(views))
         labels = dict(enumerate(case.display.location_labels()))
         usual, sampled = fitting.usual_locations(len(labels)), _sampled(case, overlay)
@@ -165,13 +219,16 @@ def register(app: Dash) -> None:
         Output("simulate-computation", "children"),
         Output("simulate-stage", "className"),
         shown,
+        species,
     )
-    def summarise(shown: Any) -> tuple[Any, ...]:
+    def summarise(shown: Any, view: str | None) -> tuple[Any, ...]:
         scenario, result = (case := Case.of(shown)).scenario, case.result
+        # The sketch and the headlines are of the water.
+        axis = _axis(case, view if view in scenario.chemistry.in_water else None)
         parts = (
-            overview.network_headlines(case) if scenario.network else overview.headlines(case),
+            (overview.network_headlines if scenario.network else overview.headlines)(case, axis),
             overview.notes(scenario, result),
-            {} if scenario.network else sketch(scenario, result),
+            {} if scenario.network else sketch(scenario, result, axis),
             overview.computation(case),
         )
         report_drawn(shown)
@@ -192,9 +249,11 @@ def register(app: Dash) -> None:
         colourings = network_map.colourings(case)
         # With a new limit, its chance is what one wants to see.
         colour = colour if offered == ui.listed(colourings) else next(iter(colourings))
+        axis = _axis(case, view)
+        if ctx.triggered_id == "simulate-species" and axis != case.axis:
+            colour = colour if colour in network_map.AMOUNTS else "mean"
         if colour == "any" and lacks_paths(case.scenario, case.result):
             raise PreventUpdate
-        axis = case.result.axis(view) if view in case.result.species else case.axis
         return network_map.map_film(case, colour, axis), ui.listed(colourings), colour
 
     @app.callback(
@@ -222,7 +281,7 @@ def register(app: Dash) -> None:
         if scenario.network:
             chosen = result.location_names[place]
             origins = origins_of(case, scenario.network.report_nodes[place])
-        axis = result.axis(view) if view in result.species else 0
+        axis = _axis(case, view)
         sampled = _sampled(case, overlay)
         history = overview.history(scenario, result, axis, place, scale == "log", sampled)
         return history, ui.listed(places), place, chosen, origins, node

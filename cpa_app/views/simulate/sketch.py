@@ -37,23 +37,31 @@ def _labelled(places: np.ndarray) -> list[int]:
     return kept
 
 
-def _water(scenario: Scenario, result: Result, at: np.ndarray) -> tuple[dict[str, Any], str]:
+def _water(
+    scenario: Scenario, result: Result, axis: int, at: np.ndarray
+) -> tuple[dict[str, Any], str]:
     """Return the mean at these shares of the length, as shades by frame; and the scale in words."""
     frames, display = spread(len(result.times_h), _MOST_FRAMES), Display(scenario)
-    means = result.mean().to_numpy()[frames]
-    places, top = result.locations_m / result.locations_m[-1], means.max() or 1.0
-    shades = [np.rint(np.interp(at, places, row / top) * (_SHADES - 1)) for row in means]
+    means = result.mean(result.species[axis]).to_numpy()[frames]
+    places, bottom, top = (
+        result.locations_m / result.locations_m[-1],
+        means.min(initial=0),
+        means.max(),
+    )
+    shares = (means - bottom) / (top - bottom or 1.0)
+    shades = [np.rint(np.interp(at, places, row) * (_SHADES - 1)) for row in shares]
     colours = sample_colorscale(theme.PROBABILITY_SCALE, np.linspace(0, 0.8, _SHADES).tolist())
     water = {
         "hours": result.times_h[frames].tolist(),
         "shades": np.array(shades, int).tolist(),
         "colours": colours,
     }
-    most = f"{number(display.amount(0, top), 2)} {display.unit(0)}"
-    return water, f"Shade: mean {result.species[0]}, from none to {most}"
+    least, most = (number(each, 2) for each in display.amount(axis, [bottom, top]))
+    span = f"from {least if bottom else 'none'} to {most} {display.unit(axis)}"
+    return water, f"Shade: mean {result.species[axis]}, {span}"
 
 
-def sketch(scenario: Scenario, result: Result) -> dict[str, Any]:
+def sketch(scenario: Scenario, result: Result, axis: int = 0) -> dict[str, Any]:
     """Return the figure. Lengths are to scale with one another, and so are diameters.
 
     Its first shapes are the water, which assets/player.js colours from the layout's `meta`.
@@ -65,7 +73,7 @@ def sketch(scenario: Scenario, result: Result) -> dict[str, Any]:
     halves = np.array([0.26 * segment.diameter_m / widest for segment in pipe.segments])
     cuts = np.union1d(np.linspace(0, 1, _PIECES + 1), ends[:-1].round(9))
     middles = (cuts[1:] + cuts[:-1]) / 2
-    water, scale = _water(scenario, result, np.append(0, middles))
+    water, scale = _water(scenario, result, axis, np.append(0, middles))
     fills = [water["colours"][shade] for shade in water["shades"][-1]]
     widths = halves[np.searchsorted(ends, middles).clip(max=len(ends) - 1)]
     shapes = [
@@ -83,7 +91,7 @@ def sketch(scenario: Scenario, result: Result) -> dict[str, Any]:
         if end - start >= 0.18:
             size = f"Ø {number(display.diameter(segment.diameter_m), 3)} {display.diameter_unit}"
             flow = number(display.flow(segment.flow_m3_per_min), 3)
-            words = f"{size} · {flow} {display.flow_unit}  →"
+            words = f"{size} · {'median ' * bool(pipe.flow_factor)}{flow} {display.flow_unit}  →"
             notes.append(_text((start + end) / 2, 0.62, words))
         start = end
     for index in _labelled(places):
