@@ -1,20 +1,19 @@
 """The figures of the Risk page and the report."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
-from cpa_app.downloads.inputs import named_sources
+from cpa_app.downloads import advice
 from cpa_app.downloads.network_figures import demand_curve, risk_map
 from cpa_app.downloads.path_figures import durations, mean_of_the_run
-from cpa_app.downloads.summary import judged
+from cpa_app.downloads.summary import judged, of_species
+from cpa_app.session.advice import dose_of, ranking_of
 from cpa_app.session.case import Case, View
 from cpa_app.ui import theme
 from cpa_app.ui.fitting import shortened, spread
-from cpa_core.model.network.supply import NodeSource
-from cpa_core.risk.sentences import percent_text
+from cpa_core.risk.sentences import input_text, percent_text
 
 _MOST_CELLS = 40_000
 _MOST_POINTS = 1_500
@@ -35,44 +34,68 @@ def figures(view: View) -> dict[str, go.Figure]:
     return by_reading | {"durations": durations(view), "mean": mean_of_the_run(view)}
 
 
+def advice_charts(view: View) -> dict[str, go.Figure]:
+    """Return the charts of the answers that have been computed for this view."""
+    charts = {}
+    if dose := dose_of(view):
+        charts["dose"] = advice.dose_chart(view, dose)
+    if (ranking := ranking_of(view)) and not ranking.table.empty:
+        charts["ranking"] = advice.ranking_chart(ranking)
+    return charts
+
+
 def titles(view: View) -> dict[str, str]:
     """Return the title of each figure."""
-    place, one = view.case.labels[view.location], f"one {judged(view.case)}"
+    case = view.case
+    place, one = case.labels[view.location], f"one {judged(case)}{of_species(case)}"
+    sources = {
+        _source_name(axis): f"The source's distribution{of_species(case, axis)}"
+        for axis in range(len(case.scenario.chemistry.in_water))
+    }
     return {
-        "map": "Chance of at least one breach in the run, at every node (■ reservoir, ◆ tank)"
-        if view.case.scenario.network
+        "map": f"Chance of at least one breach{of_species(case)} in the run, at every node "
+        "(■ reservoir, ◆ tank)"
+        if case.scenario.network
         else f"Chance that {one} breaches, by place and time",
         "demand": "Share of the water drawn that is expected to breach",
         "curve": f"Chance that {one} breaches: {place}",
         "bands": f"Range of readings: {place}",
         "durations": f"How long a run is in breach: {place}",
         "mean": f"Mean of the whole run: {place}",
-        "source": "The source's distribution",
+        "dose": advice.DOSE_TITLE,
+        "ranking": f"{advice.RANKING_TITLE} {place}",
+        **sources,
     }
 
 
-def source_distributions(case: Case) -> go.Figure | None:
-    """Return each uncertain source's share of values at or under every level."""
-    levels, curves = np.linspace(0.002, 0.998, 250), []
-    for name, source in named_sources(case.scenario).items():
-        values = case.display.amount(0, source.distribution.quantile(levels))
-        if np.ptp(values) and not any(
-            each.law is source and each.type == "mass" for each in _node_sources(case)
-        ):
-            curves.append(
-                go.Scatter(x=values, y=levels, name=theme.plain(name[4:].replace("s", "S", 1)))
-            )
-    if not curves:
-        return None
-    return theme.figure(
-        *curves,
-        xaxis={"title": {"text": theme.plain(case.display.axis_title(0))}, "rangemode": "tozero"},
-        yaxis={"title": {"text": "Share at or under"}, "tickformat": ".0%", "range": [0, 1]},
-    )
+def _source_name(axis: int) -> str:
+    return f"source-{axis + 1}" if axis else "source"
 
 
-def _node_sources(case: Case) -> tuple[NodeSource, ...]:
-    return case.scenario.network.sources if case.scenario.network else ()
+def source_distributions(case: Case) -> dict[str, go.Figure]:
+    """Return, for each species, its uncertain sources' share of values at or under every level."""
+    scenario, levels = case.scenario, np.linspace(0.002, 0.998, 250)
+    species = {"source": scenario.source.species}
+    if scenario.network:
+        own = (each for each in scenario.network.sources if each.law and each.type != "mass")
+        species = {each.path: each.species for each in own}
+    curves: dict[int, list[go.Scatter]] = {}
+    for path, axis in species.items():
+        values = case.display.amount(axis, scenario.sources[path].distribution.quantile(levels))
+        if np.ptp(values):
+            name = theme.plain(advice.input_label(input_text(scenario, path)))
+            curves.setdefault(axis, []).append(go.Scatter(x=values, y=levels, name=name))
+    return {
+        _source_name(axis): theme.figure(
+            *own_curves,
+            xaxis={
+                "title": {"text": theme.plain(case.display.axis_title(axis))},
+                "rangemode": "tozero",
+            },
+            yaxis={"title": {"text": "Share at or under"}, "tickformat": ".0%", "range": [0, 1]},
+        )
+        for axis, own_curves in curves.items()
+    }
 
 
 def _time_axis(*cases: Case | None) -> tuple[float, str, dict[str, Any]]:
@@ -206,9 +229,7 @@ def _percentiles(case: Case, location: int, axis: int, view: View) -> tuple[np.n
             )
             for percent, name in ((5, "p05"), (50, "median"), (95, "p95"))
         }
-    masses = result.marginals[axis][rows, location, None]
-    one_place = {"times_h": result.times_h[rows], "locations_m": result.locations_m[[location]]}
-    alone = dataclasses.replace(result, marginals=(masses,) * len(result.species), **one_place)
+    alone = case.at_one_place(location, rows)
     values = {
         percent: view.case.display.amount(
             view.case.axis, alone.quantile(percent / 100, result.species[axis]).to_numpy()[:, 0]
@@ -226,7 +247,7 @@ def bands(view: View) -> go.Figure:
 
     def trace(percent: int, **style: Any) -> go.Scatter:
         label = "Median" if percent == 50 else f"{percent}th percentile"
-        hover = f"{label}: %{{y:.3~r}} {case.display.unit(case.axis)}<extra></extra>"
+        hover = f"{label}: %{{y:.4~g}} {theme.plain(case.display.unit(case.axis))}<extra></extra>"
         mode = "lines" if len(times) > 1 else "markers"
         style = {"mode": mode, "hovertemplate": hover, "line": {"width": 0}} | style
         return go.Scatter(x=times * scale, y=values[percent], **style)
@@ -237,11 +258,12 @@ def bands(view: View) -> go.Figure:
         traces += [trace(low, showlegend=False), trace(high, name=f"{low}–{high}%", **fill)]
     traces.append(trace(50, name="Median", line={"color": theme.BLUE, "width": 2.2}))
     species = case.result.species[case.axis]
-    if pinned and there is not None and species in pinned.result.species:
+    alike = zip(pinned.result.species, pinned.result.units, strict=True) if pinned else ()
+    if pinned and there is not None and (species, case.result.units[case.axis]) in alike:
         times, values = _percentiles(pinned, there, pinned.result.axis(species), view)
         for percent in (5, 50, 95):
             line = _PINNED | {"width": 1.6 if percent == 50 else 1}
-            hover = f"Pinned, {percent}th percentile: %{{y:.3~r}}<extra></extra>"
+            hover = f"Pinned, {percent}th percentile: %{{y:.4~g}}<extra></extra>"
             style = {"name": "Pinned", "legendgroup": "pinned", "showlegend": percent == 50}
             traces.append(trace(percent, line=line, hovertemplate=hover, **style))
     if case.scenario.risk:

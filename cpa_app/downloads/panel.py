@@ -45,7 +45,7 @@ def downloads_panel(name: str) -> html.Section:
         *(dcc.Store(id=f"{name}-get-{store}") for store in ("order", "images")),
         dcc.Download(id=f"{name}-get-file"),
         note="The report is one file with inputs, assumptions and the Monte Carlo check, ready to "
-        "send or print. The CSV is always in metres and mg/L.",
+        "send or print. The CSV is in metres, and each of its rows names the species' unit.",
     )
 
 
@@ -73,8 +73,7 @@ def table_file(kind: str, view: View) -> dict[str, Any]:
 def drawing_order(kind: str, view: View) -> dict[str, Any]:
     """Return the figures that the browser is to draw for a "report" or for "figures"."""
     drawn = figures.figures(view)
-    if sources := figures.source_distributions(view.case):
-        drawn["source"] = sources
+    drawn |= figures.advice_charts(view) | figures.source_distributions(view.case)
     if kind == "report":
         if view.case.scenario.network and "map" in drawn:
             drawn["map"].update_layout(height=520)
@@ -84,6 +83,8 @@ def drawing_order(kind: str, view: View) -> dict[str, Any]:
         text = theme.plain(shortened(figures.titles(view)[name], 90))
         title = {"text": text, "subtitle": subtitle, "x": 0.01, "y": 0.95, "yanchor": "top"}
         figure.update_layout(title=title, margin={"t": 96})
+        if figure.layout.height:
+            figure.layout.height += 80
     return {"figures": drawn, "formats": ["png", "svg"], "width": 900, "height": 480}
 
 
@@ -108,8 +109,8 @@ def _image_bytes(url: str) -> bytes:
     return base64.b64decode(content) if kind.endswith(";base64") else unquote_to_bytes(content)
 
 
-def register_downloads(app: Dash, name: str, view_store: str) -> None:
-    """Wire a panel to the store that names the result on screen, in the form of `View.of`."""
+def register_downloads(app: Dash, name: str, *stores: str) -> None:
+    """Wire a panel to the stores that together name what is on screen, as `View.of` reads it."""
     file, problem = f"{name}-get-file", f"{name}-get-problem"
     busy = [(Output(f"{name}-get", "className"), "row downloads-busy", "row")]
 
@@ -126,17 +127,19 @@ def register_downloads(app: Dash, name: str, view_store: str) -> None:
         Output(problem, "children"),
         [Input(f"{name}-get-{kind}", "n_clicks") for kind in _BUTTONS],
         State("case", "data"),
-        State(view_store, "data"),
+        [State(store, "data") for store in stores],
         running=busy,
         prevent_initial_call=True,
     )
     def download(*values: Any) -> tuple[Any, Any, Any]:
-        stored, kind = values[-1], str(ctx.triggered_id).rpartition("-")[2]
-        if not stored or not any(values[:-2]):
+        document, *parts = values[len(_BUTTONS) :]
+        if not parts[0] or not any(values[: len(_BUTTONS)]):
             raise PreventUpdate
+        stored = {key: value for part in parts for key, value in (part or {}).items()}
+        kind = str(ctx.triggered_id).rpartition("-")[2]
         try:
             view = View.of(stored)
-            if (view.case.stage and kind != "scenario") or stored["scenario"] != values[-2]:
+            if (view.case.stage and kind != "scenario") or stored["scenario"] != document:
                 raise InputError(
                     "", "The result of your case is not ready. Download it once it is up to date."
                 )

@@ -8,9 +8,10 @@ import tomli_w
 from jinja2 import Environment, StrictUndefined
 
 import cpa_core
-from cpa_app.downloads import figures, summary
+from cpa_app.downloads import advice, figures, summary
 from cpa_app.downloads.cautions import cautions
 from cpa_app.downloads.inputs import assumptions, input_tables
+from cpa_app.session.advice import dose_of, ranking_of
 from cpa_app.session.case import Case, View
 from cpa_app.ui.theme import PRODUCT
 from cpa_core.risk.sentences import caveat
@@ -33,6 +34,16 @@ def _without_network(scenario: Scenario) -> str:
     document = scenario.to_dict()
     del document["network"]["content"]
     return tomli_w.dumps(document)
+
+
+def _advice(view: View) -> dict[str, list[str]]:
+    """Return the words of the answers that have been computed, by the names of their charts."""
+    words = {}
+    if dose := dose_of(view):
+        words["dose"] = advice.dose_words(dose)
+    if ranking := ranking_of(view):
+        words["ranking"] = advice.ranking_words(view.case, ranking)
+    return words
 
 
 def report_html(view: View, drawings: dict[str, bytes]) -> str:
@@ -60,6 +71,9 @@ def report_html(view: View, drawings: dict[str, bytes]) -> str:
             "warnings": summary.comparison_warnings(view),
             "tables": [summary.comparison_table(view), summary.changes_table(view)],
         },
+        advice=_advice(view),
+        species=summary.species_table(view),
+        species_title=summary.species_title(view),
         cautions=cautions(view),
         doubtful=is_doubtful(case),
         check=summary.check_text(case),

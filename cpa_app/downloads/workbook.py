@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from io import BytesIO
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,18 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from cpa_app.downloads import summary
+from cpa_app.downloads import advice, summary
 from cpa_app.downloads.cautions import cautions
 from cpa_app.downloads.inputs import assumptions, input_tables
 from cpa_app.downloads.report import is_doubtful, made_by
+from cpa_app.session.advice import dose_of, ranking_of
 from cpa_app.session.case import Case, View
 from cpa_app.ui.fitting import round_step, spread
 from cpa_core import risk
 from cpa_core.results.nodes import MEASURES
 from cpa_core.risk.sentences import caveat
 from cpa_core.support.units import factor
+from cpa_core.sweep.ranking import Ranking
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_CELLS = 400_000
@@ -40,13 +42,22 @@ def workbook_bytes(view: View) -> bytes:
     """Return a workbook of the summary, the inputs, and the numbers at each time and place."""
     case, book, notes = view.case, Workbook(write_only=True), []
     species, is_network = range(len(case.result.species)), bool(case.scenario.network)
-    edges = [_class_edges(case, axis) for axis in species]
-    per_time = len(case.result.location_names) * sum(len(each) + 9 for each in edges)
+    in_classes = sorted({case.axis, *map(case.result.axis, case.result.joint_species)})
+    edges = {axis: _class_edges(case, axis) for axis in in_classes}
+    has_more = len(in_classes) < len(species)
+    cells = sum(len(each) + 9 for each in edges.values()) + has_more * 10 * len(species)
+    per_time = len(case.result.location_names) * cells
     count = len(case.result.times_h) - 1
     frames = 1 + spread(count, max(2, _MOST_CELLS // per_time))
     if len(frames) < count:
         notes.append(
             f"The distribution sheets hold {len(frames):,} of the {count:,} times. The CSV has all."
+        )
+    if has_more:
+        names = ", ".join(case.result.species[axis] for axis in in_classes)
+        notes.append(
+            f"The Distribution sheets have the classes of {names}. Every species has the mean and "
+            "percentiles of all, and the CSV has all their classes."
         )
     if is_network:
         notes.append("Distributions are given for the report nodes, and the rest for every node.")
@@ -72,7 +83,11 @@ def workbook_bytes(view: View) -> bytes:
         ]
     if is_network:
         sheets.append(("Nodes at the end", _nodes(case), [28, *[18] * (4 * len(species))]))
-    for axis in species:
+    if ranking := ranking_of(view):
+        sheets.append(("What to measure", _ranking(ranking), [40, *[18] * 4]))
+    if has_more:
+        sheets.append(("Every species", _every_species(case, frames), [10, 28, 22, 22, *[14] * 6]))
+    for axis in in_classes:
         suffix = f" {axis + 1}" if len(species) > 1 else ""
         rows = _distribution(case, axis, frames, edges[axis])
         sheets.append((f"Distribution{suffix}", rows, [10, 28, 22, 22, *[12] * len(edges[axis])]))
@@ -136,6 +151,10 @@ def _summary(view: View, notes: list[str]) -> list[list[str]]:
         rows += [
             [f"With a hold of {hold}", wording.format(*chances)] for hold, *chances in holds.rows
         ]
+    if dose := dose_of(view):
+        rows.append([advice.DOSE_TITLE, dose.message])
+    if ranking := ranking_of(view):
+        rows.append([advice.RANKING_TITLE, " ".join(advice.ranking_words(case, ranking, False))])
     rows += [["Method", summary.check_text(case)], ["Precision", summary.precision_note(case)]]
     rows += [["Note", note] for note in [*cautions(view), *notes] if note]
     return [*rows, *(["Assumption", each] for each in assumptions(case)), ["Made by", made_by()]]
@@ -144,6 +163,18 @@ def _summary(view: View, notes: list[str]) -> list[list[str]]:
 def _inputs(case: Case) -> Iterator[list[str]]:
     for title, table in input_tables(case).items():
         yield from ([title], *filter(None, [table.headers]), *table.rows, [])
+
+
+def _ranking(ranking: Ranking) -> Iterator[list[Any]]:
+    shares = (
+        "Share of the variance",
+        "Its standard error",
+        "With interactions",
+        "Its standard error",
+    )
+    yield [f"Input, for {ranking.species} at {ranking.place}", *map(_Chance, shares)]
+    for name, *values in ranking.table.itertuples(index=False):
+        yield [advice.input_label(name), *values]
 
 
 def _place_word(case: Case) -> str:
@@ -297,17 +328,26 @@ def _class_edges(case: Case, axis: int) -> np.ndarray:
     return edges
 
 
+def _every_species(case: Case, frames: np.ndarray) -> Iterator[list[Any]]:
+    for axis in range(len(case.result.species)):
+        yield from islice(_distribution(case, axis, frames), bool(axis), None)
+
+
 def _distribution(
-    case: Case, axis: int, frames: np.ndarray, edges: np.ndarray
+    case: Case, axis: int, frames: np.ndarray, edges: np.ndarray | None = None
 ) -> Iterator[list[Any]]:
+    """Yield one species' mean and percentiles, and its probabilities between any `edges`."""
     result, display, name = case.result, case.display, case.result.species[axis]
     measures = [result.mean(name), *(result.quantile(p / 100, name) for p in _PERCENTILES)]
     amounts = display.amount(axis, np.stack([frame.to_numpy() for frame in measures], axis=-1))
-    masses = result.class_probabilities(edges[1:-1] / display.amount(axis, 1.0), name)
+    masses, classes = amounts[..., :0], []
+    if edges is not None:
+        masses = result.class_probabilities(edges[1:-1] / display.amount(axis, 1.0), name)
+        classes = [_Chance(f"P({lower:.6g} to {upper:.6g})") for lower, upper in pairwise(edges)]
     yield [
         *("Time (h)", *_place_headers(case), "Species", "Mean"),
         *(f"{percent}th percentile" for percent in _PERCENTILES),
-        *(_Chance(f"P({lower:.6g} to {upper:.6g})") for lower, upper in pairwise(edges)),
+        *classes,
     ]
     title, times = display.axis_title(axis), result.reading_times_h
     places, reported = _places(case), _reported(case)

@@ -36,7 +36,7 @@ class NotCachedError(Exception):
 
 
 @cache
-def _library_fingerprint() -> str:
+def library_fingerprint() -> str:
     """Hash the library's source, so that no upgrade can serve the numbers of an earlier one."""
     digest = hashlib.sha256(cpa_core.__version__.encode())
     for path in sorted(Path(cpa_core.__file__).parent.rglob("*.py")):
@@ -61,7 +61,7 @@ class Computation:
     @property
     def key(self) -> str:
         """Its name in the cache."""
-        return f"{_library_fingerprint()} {self.scenario.key} {self.engine} {self.runs} {self.bare}"
+        return f"{library_fingerprint()} {self.scenario.key} {self.engine} {self.runs} {self.bare}"
 
     @property
     def store(self) -> Store:

@@ -11,10 +11,13 @@ _STEPS = {
     "Open your system.": "Drop an EPANET .inp file anywhere on the page. For a single main, choose "
     "New case and type its length, diameter and flow.",
     "Say what is uncertain.": "Under Source, give a distribution, or drop a table of lab results "
-    "(CSV or XLSX). Say how long the source keeps a value: its mean hold.",
+    "(CSV or XLSX). Say how long the source keeps a value: its mean hold. Rate constants, the flow "
+    "and the demand can be uncertain too.",
     "Check the chemistry and the time.": "A network starts with its file's own. Under Time, say if "
     "the system is already in service; otherwise it starts from its initial state.",
     "Set a limit.": "On the Risk page, choose a published limit or type your own.",
+    "Ask what to do.": "Risk also finds the dose that meets your level of concern, and the input "
+    "that is most worth measuring.",
     "Download the report.": "It is one file with the answer, its assumptions and its inputs.",
 }
 _TERMS = {
@@ -31,7 +34,8 @@ _TERMS = {
     "ran, and why.",
 }
 _LIMITS = (
-    "The sources and the initial state are uncertain. Flows and rate constants are taken as exact.",
+    "Only what you give a distribution is uncertain, each input independently. The rest is taken "
+    "as exact.",
     "The check compares two ways of computing. It does not show that the model fits your system.",
     "No figure here is a compliance finding: rules set their own sampling places and averages.",
 )

@@ -13,7 +13,7 @@ from cpa_app.session.running import report_drawn
 from cpa_app.ui import components as ui
 from cpa_app.ui.theme import graph
 from cpa_app.ui.wording import in_form_words
-from cpa_app.views.risk import cards, limit_form
+from cpa_app.views.risk import cards, dose, limit_form, ranking
 from cpa_core.support.errors import InputError, sentence
 
 _GRAPHS = ("map", "demand", "curve", "bands", "durations", "mean")
@@ -46,6 +46,7 @@ def layout() -> html.Div:
             id="risk-pin-card",
         ),
         _graph_card("map", html.Span("…", id="risk-map-note")),
+        html.Div([ranking.layout(), dose.layout()], id="risk-advice", className="columns"),
         _graph_card(
             "demand", "Over the whole network: each node's chance, weighted by its demand."
         ),
@@ -63,7 +64,7 @@ def layout() -> html.Div:
             ],
             className="columns",
         ),
-        html.Div(id="risk-table"),
+        html.Div(id="risk-table", className="stack"),
         ui.card(
             "How far to trust it",
             html.P(id="risk-check"),
@@ -103,6 +104,7 @@ def _drawn(view: View) -> dict[str, Any]:
         if limited
         else None
     )
+    species = summary.species_table(view)
     return {
         "figures": {name: drawn.get(name, no_update) for name in _GRAPHS},
         "titles": {name: titles[name] for name in _GRAPHS},
@@ -111,7 +113,7 @@ def _drawn(view: View) -> dict[str, Any]:
         "parts": {
             "headline": cards.headline(view),
             "comparison": cards.comparison(view) if limited else None,
-            "table": table,
+            "table": [table, species and ui.card(summary.species_title(view), ui.table(*species))],
             "map-note": "The worst nodes are named. Click any node to see its risk."
             if case.scenario.network
             else "Each row is a report location, from the tank downstream.",
@@ -133,7 +135,9 @@ def register(app: Dash) -> None:
     """Wire the page to the result on screen."""
     limit_form.register(app)
     register_job("risk", pin_job)
-    register_downloads(app, "risk", "risk-view")
+    register_downloads(app, "risk", "risk-view", dose.FORM)
+    ranking.register(app)
+    dose.register(app)
 
     @app.callback(
         Output("risk-ready", "data"),
@@ -217,7 +221,8 @@ def register(app: Dash) -> None:
         report_drawn(ready)
         places = _places(view.case)
         chosen = stored["location"] if stored["location"] in places else -1
-        shown = {"places": ui.listed(places), "location": chosen, "place": chosen, "view": stored}
+        shown = {"places": ui.listed(places), "location": chosen, "place": chosen}
+        shown["view"] = stored | {"location": chosen}
         return drawn | shown | {"hidden": False, "problem": problem}
 
     @app.callback(

@@ -40,7 +40,7 @@ def test_results_are_kept_by_what_determines_them(scenario):
 
 def test_another_release_does_not_reuse_results(scenario, monkeypatch):
     computed(scenario)
-    monkeypatch.setattr(results, "_library_fingerprint", lambda: "another")
+    monkeypatch.setattr(results, "library_fingerprint", lambda: "another")
     assert not Computation(scenario).is_done
 
 
