@@ -77,11 +77,26 @@
     window.dispatchEvent(new Event("resize"));
   }
 
+  function unfold(element) {
+    for (let fold = element.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  }
+
+  // The button that was pressed has been drawn over, so the focus goes to what took its place.
+  function focusValue(path, tries = 20) {
+    const paths = path.startsWith("pipe.") && !path.endsWith("factor") ? ["pipe.flow", "pipe.velocity"] : [path];
+    const boxes = [...document.querySelectorAll("#editor input[type=text][id^='{']")].filter((box) =>
+      paths.some((each) => `${JSON.parse(box.id).path}.`.startsWith(`${each}.`)));
+    const box = boxes.find((each) => !each.value) || boxes[0];
+    if (!box) return void (tries && setTimeout(() => focusValue(path, tries - 1), 50));
+    unfold(box);
+    if (document.activeElement === document.body) box.focus();
+  }
+
   function revealError() {
     showEditor();
     const error = document.querySelector("#editor .field-error:not(:empty)");
     if (!error) return;
-    for (let fold = error.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+    unfold(error);
     error.scrollIntoView({ block: "center" });
     error.closest(".field")?.querySelector("input, textarea, button")?.focus();
   }
@@ -90,7 +105,8 @@
   function placeError(reply, runProblem, slots) {
     const problem = reply?.problem || runProblem;
     if (!problem) return slots.map(() => "");
-    const field = problem.field.replace(/^(pipe\.(?:segments\.\d+\.)?)velocity$/, "$1flow");
+    const hasSlot = slots.some(({ path }) => path === problem.field);
+    const field = hasSlot ? problem.field : problem.field.replace(/^(pipe\.(?:segments\.\d+\.)?)velocity$/, "$1flow");
     const fits = slots.map(({ path }) => (!path || `${field}.`.startsWith(`${path}.`) ? path.length : -1));
     const nearest = fits.indexOf(Math.max(...fits));
     const rest = field.slice(fits[nearest]).replace(/^\./, "").replace(/^(\d+)\b/, "row $1").replaceAll(".", " ");
@@ -132,7 +148,9 @@
         document.body.classList.toggle("first-visit", reply.is_untouched);
         if (reply.do === "new") for (const name of ["main", "source"]) document.getElementById(`section-${name}`).open = true;
         if (reply.do === "new" || (reply.do === "open-file" && reply.is_refused)) showEditor();
-        if (reply.do.startsWith("open-")) document.getElementById("editor").scrollTop = 0;
+        if (["spread", "fix"].includes(reply.do) && !reply.is_refused) setTimeout(() => focusValue(reply.path), 150);
+        if (reply.has_msx) document.getElementById("section-chemistry").open = true;
+        if (reply.do.startsWith("open-") || reply.is_refused) document.getElementById("editor").scrollTop = 0;
       },
       fromPage: (edit) => void (edit && send({ do: "page", edit })),
       fromLab: (source) => void (source && send({ do: "lab", source })),

@@ -76,10 +76,11 @@
       pasted(text) {
         if (element("lab-paste")?.offsetParent) read({ name: "pasted text", text: text || "" });
       },
-      ready: (source, hold, unknown, checked) => !(source && (unknown.length || (hold && hold === checked))),
-      accept(_, source, hold, unknown, node) {
+      ready: (source, hold, unknown, checked, species, hasOneSpecies) =>
+        !(source && (species || hasOneSpecies) && (unknown.length || (hold && hold === checked))),
+      accept(_, source, hold, unknown, node, species) {
         setTimeout(close);
-        return source && { ...source, ...(node && { node }), mean_hold: unknown.length ? null : hold.trim() };
+        return source && { ...source, ...(node && { node }), ...(species && { species }), mean_hold: unknown.length ? null : hold.trim() };
       },
     },
   });

@@ -6,13 +6,22 @@
   const MOST_BYTES_SENT = 41000001; // One more than the server accepts, so that it can say so.
   const SCENARIO = /^\s*(format\s*=|\[\[?(pipe|network|chemistry|source|run)\b)/m;
   const NETWORK = /^\s*\[(junctions|reservoirs|tanks|pipes)\]/im;
+  const CHEMISTRY = /^\s*\[specie/im;
+  const MOST_CHEMISTRY_BYTES_SENT = 500001;
 
   async function kindOf(file) {
     // Dropping the NULs reads UTF-16 well enough for this.
     const text = (await file.slice(0, SNIFFED_BYTES).text()).replace(/[\0\ufeff\ufffd]/g, "");
-    const [scenario, network] = [SCENARIO, NETWORK].map((pattern) => text.search(pattern));
-    if (network >= 0 && (scenario < 0 || network < scenario)) return "network";
-    if (scenario >= 0 || /\.toml$/i.test(file.name)) return "scenario";
+    // A scenario may carry the others' text, so the first to show is the file's own kind.
+    const found = Object.entries({ scenario: SCENARIO, network: NETWORK, chemistry: CHEMISTRY })
+      .map(([kind, pattern]) => ({ kind, at: text.search(pattern) }))
+      .filter(({ at }) => at >= 0)
+      .sort((a, b) => a.at - b.at);
+    const kinds = found.map(({ kind }) => kind);
+    // An .msx file has [PIPES] and [TANKS] too, in any order.
+    if (kinds.length) return kinds[0] === "network" && kinds.includes("chemistry") ? "chemistry" : kinds[0];
+    if (/\.toml$/i.test(file.name)) return "scenario";
+    if (/\.msx$/i.test(file.name)) return "chemistry";
     return /\.(inp|net)$/i.test(file.name) ? "network" : "lab";
   }
 
@@ -22,18 +31,22 @@
     reader.readAsDataURL(blob);
   });
 
-  // A network goes first, since a scenario or a lab table that comes with it is about it.
+  async function upload(file, mostBytes) {
+    return { name: file.name, content: file.size ? (await dataUrl(file.slice(0, mostBytes))).split(",").pop() : "" };
+  }
+
+  // A network and its chemistry go first, and as one, since what comes with them is about them.
   async function open(files) {
     const { editor, lab } = window.dash_clientside;
     const kinds = await Promise.all(files.map(kindOf));
+    const [network, msx, scenario, table] = ["network", "chemistry", "scenario", "lab"].map((kind) => files[kinds.indexOf(kind)]);
+    const send = (kind, file) => editor.send({ do: "open-file", kind, ...file });
     if (!document.querySelector(".with-case")) document.getElementById("nav-simulate").click();
-    for (const kind of ["network", "scenario", "lab"]) {
-      const file = files[kinds.indexOf(kind)];
-      if (!file) continue;
-      const contents = await dataUrl(file.slice(0, MOST_BYTES_SENT));
-      if (kind === "lab") lab.openFile(file, contents);
-      else editor.send({ do: "open-file", kind, name: file.name, content: file.size ? contents.split(",").pop() : "" });
-    }
+    const chemistry = msx && (await upload(msx, MOST_CHEMISTRY_BYTES_SENT));
+    if (network) send("network", { ...(await upload(network, MOST_BYTES_SENT)), chemistry });
+    else if (chemistry) send("chemistry", chemistry);
+    if (scenario) send("scenario", await upload(scenario, MOST_BYTES_SENT));
+    if (table) lab.openFile(table, await dataUrl(table.slice(0, MOST_BYTES_SENT)));
   }
 
   const isOurs = (event) => event.dataTransfer?.types.includes("Files") && !event.target.closest?.("[id$='-upload']");

@@ -30,9 +30,10 @@ def is_doubtful(case: Case) -> bool:
     return bool(case.check and not case.check.agrees)
 
 
-def _without_network(scenario: Scenario) -> str:
+def _without_files(scenario: Scenario) -> str:
     document = scenario.to_dict()
-    del document["network"]["content"]
+    for name in ("network", "chemistry"):
+        document.get(name, {}).pop("content", None)
     return tomli_w.dumps(document)
 
 
@@ -84,5 +85,5 @@ def report_html(view: View, drawings: dict[str, bytes]) -> str:
         inputs=input_tables(case),
         assumptions=assumptions(case),
         # A report is passed around, so it names the network and does not hold it.
-        scenario_file=scenario.to_toml() if not scenario.network else _without_network(scenario),
+        scenario_file=_without_files(scenario),
     )

@@ -1,6 +1,5 @@
 """The risk in words and tables, the same in the report, the workbook and the Risk page."""
 
-import hashlib
 import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -300,9 +299,8 @@ def changes_table(view: View) -> TextTable:
     old, new = (dict(_leaves(document_of(each.scenario))) for each in (view.pinned, view.case))
     for inputs, case in ((old, view.pinned), (new, view.case)):
         # Enough of the key to tell two files apart, and too little to fetch one by.
-        inputs["network.fingerprint"] = inputs.pop("network.key", "–")[:8]
-        if content := inputs.pop("chemistry.content", ""):
-            inputs["chemistry.fingerprint"] = hashlib.sha256(content.encode()).hexdigest()[:8]
+        for name in ("network", "chemistry"):
+            inputs[f"{name}.fingerprint"] = inputs.pop(f"{name}.key", "–")[:8]
         inputs["computed by"] = "Monte Carlo" if case.result.runs else "Automaton"
     rows = [
         [_input_name(path), *(shortened(each.get(path, "–"), 70) for each in (old, new))]

@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from cpa_app.editor.paths import Document, get, put
+from cpa_app.editor.paths import UNREAD, Document, get, put
 from cpa_core.scenario.timing import IN_SERVICE
 from cpa_core.support import units
 from cpa_core.support.errors import InputError, quoted
@@ -137,6 +137,7 @@ CODECS = {
     "counts": Codec(_counts, lambda values: " × ".join(map(_show_number, values))),
     "range": Codec(_pair_of_quantities, " to ".join),
     "definitions": Codec(_definitions, _show_definitions),
+    "constants": Codec(_definitions, _show_definitions),
     "segments": Codec(_segments, _show_segments),
 }
 
@@ -145,11 +146,36 @@ def _velocity_path(path: str) -> str:
     return path.removesuffix("flow") + "velocity"
 
 
+def _laws_in(table: Any) -> Document:
+    """Return the constants that are distributions. They have controls of their own."""
+    entries = table.items() if isinstance(table, dict) else ()
+    return {name: value for name, value in entries if isinstance(value, dict)}
+
+
+def _typed_part(table: Any) -> Any:
+    """Return the other constants, or the text that could not be read as them."""
+    if not isinstance(table, dict):
+        return table
+    return table.get(
+        UNREAD, {key: each for key, each in table.items() if key not in _laws_in(table)}
+    )
+
+
+def _with_laws(typed: Any, laws: Document) -> Any:
+    if not laws:
+        return typed
+    if isinstance(typed, dict) and typed.keys() & laws.keys():
+        typed = _show_definitions(typed)
+    return ({UNREAD: typed} if isinstance(typed, str) else typed or {}) | laws
+
+
 def show(document: Document, path: str, codec: str) -> str:
     """Return the text of the control for this path."""
     value = get(document, path)
     if codec == "flow" and value is None:
         value = get(document, _velocity_path(path))
+    if codec == "constants":
+        value = _typed_part(value)
     if value is None or (codec, value) == ("warm_up", IN_SERVICE):
         return ""
     return value if isinstance(value, str) else CODECS[codec].show(value)
@@ -168,6 +194,8 @@ def write(document: Document, path: str, codec: str, text: str) -> None:
         counts = [*get(document, path, []), "", ""][:2]
         counts[int(position) - 1] = value if text.strip() else ""
         value = (counts if counts[1] != "" else counts[:1]) if counts != ["", ""] else None
+    if codec == "constants":
+        value = _with_laws(value, _laws_in(get(document, path)))
     if codec == "flow":
         unused = _velocity_path(path)
         if flow_key(text) == "velocity":
@@ -178,8 +206,11 @@ def write(document: Document, path: str, codec: str, text: str) -> None:
 
 def check(document: Document, path: str, codec: str) -> None:
     """Raise the error of a control whose text could not be read."""
-    if isinstance(text := get(document, path), str):
+    value = get(document, path)
+    if isinstance(text := _typed_part(value) if codec == "constants" else value, str):
         try:
-            CODECS[codec].parse(text)
+            typed = CODECS[codec].parse(text)
         except ValueError as error:
             raise InputError(path, str(error)) from None
+        if twice := [name for name in _laws_in(value) if name in (typed or ())]:
+            raise InputError(path, f"{quoted(twice[0])} has a distribution below. Remove its line.")

@@ -7,6 +7,7 @@ from dash import dcc, html
 
 from cpa_app.editor import codecs
 from cpa_app.editor.choices import CHOICES
+from cpa_app.editor.draft import Draft
 from cpa_app.editor.paths import Document
 from cpa_app.ui import components as ui
 
@@ -62,11 +63,12 @@ def lines(
 
 
 def choice(
-    document: Document, path: str, label: str, codec: str, options: ui.Options, help: Any = None
+    draft: Draft, path: str, label: str, codec: str, options: ui.Options, help: Any = None
 ) -> html.Div:
     """Return a labelled choice: side by side when there are few options, else a list."""
-    control = ui.segmented if len(options) <= 3 or codec == "scheme" else ui.select
-    chosen = CHOICES[codec].read(document, path)
+    is_few = (len(options) <= 3 and codec != "species") or codec == "scheme"
+    control = ui.segmented if is_few else ui.select
+    chosen = CHOICES[codec].read(draft, path)
     return ui.field(
         label, control(_id(path, codec), options, chosen), help=help, error_id=_error_id(path)
     )
@@ -83,6 +85,12 @@ def remove(what: str, path: str, *, disabled: bool = False) -> html.Button:
     name = f"Remove {what}"
     order = {"do": "remove", "path": path}
     return action("✕", order, title=name, disabled=disabled, **ui.aria(label=name))
+
+
+def group(title: str, *children: Any, corner: Any = None) -> html.Div:
+    """Return fields that belong together, under a title."""
+    header = html.Div([html.H3(title), corner], className="group-header")
+    return html.Div([header, *children], className="group", role="group", **ui.aria(label=title))
 
 
 def pair(*fields: Any) -> html.Div:

@@ -8,8 +8,10 @@ import numpy as np
 from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from cpa_app.editor import lab_hold
+from cpa_app.editor.draft import Draft
 from cpa_app.editor.paths import get
-from cpa_app.editor.supplies import supplies
+from cpa_app.editor.supplies import own_sources, supplies
+from cpa_app.session.documents import scenario_of
 from cpa_app.ui import components as ui
 from cpa_app.ui import theme
 from cpa_app.ui.browser import in_browser
@@ -19,6 +21,7 @@ from cpa_core.samples import AmbiguousError, Samples, read_samples
 from cpa_core.samples.marks import ANSWERS, OTHERS
 from cpa_core.samples.table import MAX_BYTES, MAX_ROWS
 from cpa_core.samples.vocabulary import analyte_in
+from cpa_core.support import units
 from cpa_core.support.errors import InputError, sentence
 
 # An answer can make those after it void: another sheet has other columns.
@@ -77,10 +80,21 @@ def _dialog() -> html.Div:
         ui.button("Cancel", "lab-cancel"),
         ui.button("Use as the source", "lab-accept", "primary", disabled=True),
     ]
+    places = {
+        "node": ("Source", ui.select("lab-node", {})),
+        "species": ("Species", ui.select("lab-species", {}, placeholder="Choose…")),
+    }
     body = [
         html.Div(ui.field("Pasted results", paste), id="lab-paste-field"),
         html.Div(id="lab-message"),
-        html.Div(ui.field("Source", ui.select("lab-node", {})), id="lab-node-field", hidden=True),
+        html.Div(
+            [
+                html.Div(ui.field(label, control), id=f"lab-{name}-field", hidden=True)
+                for name, (label, control) in places.items()
+            ],
+            id="lab-places",
+            className="controls",
+        ),
         html.Div(questions, className="controls"),
         html.Div(id="lab-understood", className="stack"),
     ]
@@ -204,6 +218,22 @@ def read_table(table: dict[str, Any], answers: Answers, model: str | None) -> di
     return shown | {"answers": answers}
 
 
+def places_for(case: Any) -> tuple[list[Any], list[Any]]:
+    """Return the nodes that lab results can go to, and the species if there is a choice."""
+    try:
+        draft = Draft.of(scenario_of(case))
+    except InputError:  # The form shows that mistake.
+        return [], []
+    own = [node for node, _ in reversed(own_sources(draft))] if "network" in case else []
+    nodes = {node: f"Node {node}" for node in own} | {s.node: s.title for s in supplies(draft)}
+    species = []
+    for name in draft.dosable if len(draft.dosable) > 1 else ():
+        is_mass = units.is_measured(unit := draft.species[name])
+        label = f"{name} ({unit_text(unit)})" + ": lab results need a mass unit" * (not is_mass)
+        species.append({"value": name, "label": label, "disabled": not is_mass})
+    return ui.listed(nodes), species
+
+
 def register(app: Dash) -> None:
     """Wire the dialog. The browser's part is assets/lab.js."""
 
@@ -251,16 +281,22 @@ def register(app: Dash) -> None:
         Output("lab-node", "options"),
         Output("lab-node", "value"),
         Output("lab-node-field", "hidden"),
+        Output("lab-species", "options"),
+        Output("lab-species", "value"),
+        Output("lab-species-field", "hidden"),
         Input("lab-table", "data"),
         Input("case", "data"),
         State("lab-node", "value"),
+        State("lab-species", "value"),
         prevent_initial_call=True,
     )
-    def offer_nodes(table: Any, case: Any, chosen: str | None) -> tuple[Any, ...]:
-        own = [str(source["node"]) for source in get(case, "sources", [])]
-        known = supplies(case) if table and case else []
-        nodes = {node: f"Node {node}" for node in own} | {each.node: each.title for each in known}
-        return ui.listed(nodes), chosen if chosen in nodes else next(iter(nodes), None), not nodes
+    def offer_places(table: Any, case: Any, node: Any, name: Any) -> tuple[Any, ...]:
+        nodes, species = places_for(case) if table and case else ([], [])
+        ids = [each["value"] for each in nodes]
+        node = node if node in ids else next(iter(ids), None)
+        # No species is proposed: results taken for the wrong one would pass unnoticed.
+        name = name if name in (each["value"] for each in species) else None
+        return nodes, node, not nodes, species, name, not species
 
     in_browser("lab.dropped", Input("lab-upload", "contents"), State("lab-upload", "filename"))
     in_browser("lab.pasted", Input("lab-paste", "value"))
@@ -271,6 +307,8 @@ def register(app: Dash) -> None:
         Output("lab-accept", "disabled"),
         *(Input(*each) for each in answer),
         Input("lab-hold-checked", "data"),
+        Input("lab-species", "value"),
+        Input("lab-species-field", "hidden"),
     )
     in_browser(
         "lab.accept",
@@ -278,4 +316,5 @@ def register(app: Dash) -> None:
         Input("lab-accept", "n_clicks"),
         *(State(*each) for each in answer),
         State("lab-node", "value"),
+        State("lab-species", "value"),
     )

@@ -1,27 +1,20 @@
-"""The parts of the form that describe the main, its chemistry, and the run."""
+"""The parts of the form that describe the case, the main and the run."""
 
 from typing import Any
 
 from dash import html
 
 from cpa_app.editor import network_form
-from cpa_app.editor.choices import AGE, AS_IN_THE_FILE, start_of
+from cpa_app.editor.choices import start_of
 from cpa_app.editor.controls import action, cell, choice, error_slot, lines, pair, remove, text
 from cpa_app.editor.draft import Draft
+from cpa_app.editor.law_form import SPREAD_HINT, is_uncertain, quantity, uncertain
+from cpa_app.editor.laws import Start
 from cpa_app.editor.paths import Document, get
 from cpa_app.ui import components as ui
-from cpa_app.ui.display import default_text
-from cpa_core.model.chemistry.built_in import FROM_THE_FLOW, MODELS, model_of
-from cpa_core.model.chemistry.expressions import FUNCTIONS
-from cpa_core.model.chemistry.kinetics import PIPE_VARIABLES
 
 # Past this, a box for each value would slow every keystroke.
 _MOST_SEGMENT_ROWS = 15
-_TRANSFERS = {FROM_THE_FLOW: "From the flow", "constant": "One constant"}
-_TRANSFER_HELP = (
-    "From the flow is EPANET's correlation, for each segment. The constant is the paper's unless "
-    "you change it. In a slow main it overstates the wall's uptake, and so can hide a risk."
-)
 _STARTS = {
     "main": {"new": "New or flushed", "service": "Already in service"},
     "network": {"new": "In its initial state", "service": "Already in service"},
@@ -37,9 +30,9 @@ def about(draft: Draft) -> list[Any]:
         text(document, "name", "Case name"),
         lines(document, "description", "Description", "text"),
         pair(
-            choice(document, "display.units", "Results in", "units", {"SI": "SI", "US": "US"}),
+            choice(draft, "display.units", "Results in", "units", {"SI": "SI", "US": "US"}),
             choice(
-                document, "display.concentration", "Concentrations", "concentration", concentrations
+                draft, "display.concentration", "Concentrations", "concentration", concentrations
             ),
         ),
     ]
@@ -81,10 +74,17 @@ def _segments(document: Document, as_text: bool) -> list[Any]:
     return [html.Div(table, className="field")]
 
 
+def _flow(draft: Draft) -> html.Div:
+    for key in ("flow", "velocity"):
+        if is_uncertain(draft.document, path := f"pipe.{key}"):
+            return uncertain(draft, path, key.capitalize())
+    return quantity(draft, "pipe.flow", "Flow or velocity", "", Start(), codec="flow")
+
+
 def main(draft: Draft) -> list[Any]:
     """Return one uniform pipe, a table of segments, or the network."""
     if "network" in (document := draft.document):
-        return network_form.network(document)
+        return network_form.network(draft)
     layouts = {"uniform": "One uniform pipe", "segments": "Segments"}
     spacing = text(document, "pipe.report_every", "Report every", "ends only")
     if get(document, "pipe.segments"):
@@ -94,71 +94,18 @@ def main(draft: Draft) -> list[Any]:
             pair(
                 text(document, "pipe.length", "Length"),
                 text(document, "pipe.diameter", "Diameter"),
-                text(document, "pipe.flow", "Flow or velocity", codec="flow"),
+                _flow(draft),
                 spacing,
             )
         ]
+    if get(document, "pipe.segments") or get(document, "pipe.flow_factor") is not None:
+        fields.append(quantity(draft, "pipe.flow_factor", "Factor on all flows", "1", Start("1")))
     hint = "Type each value with its unit: 600 m, 8 in, 5 L/s, 80 gpm, 0.5 ft/s. Gallons are US."
     return [
-        choice(document, "pipe", "Layout", "layout", layouts),
+        choice(draft, "pipe", "Layout", "layout", layouts),
         *fields,
-        html.P(hint, className="field-help"),
+        html.P(f"{hint} {SPREAD_HINT}", className="field-help"),
     ]
-
-
-def _equations(document: Document) -> list[Any]:
-    def box(key: str, label: str, example: str, help: str) -> html.Div:
-        return lines(document, f"chemistry.{key}", label, "definitions", example, help)
-
-    return [
-        box(
-            "water",
-            "Rates in the water",
-            "chlorine = -k * chlorine",
-            "One species to a line, as name = rate of change. The first comes from the source.",
-        ),
-        box("wall", "Rate on the wall", "none", "At most two species in all, water and wall."),
-        box("parameters", "Parameters", "k = 0.5 /day", "With units, which are checked."),
-        box("terms", "Named terms", "none", "Parts of an equation, to be used by name."),
-        html.P(
-            f"Equations may use + - * / ^, the functions {', '.join(FUNCTIONS)}, and the "
-            f"segment's {', '.join(PIPE_VARIABLES)}.",
-            className="field-help",
-        ),
-    ]
-
-
-def chemistry(draft: Draft) -> list[Any]:
-    """Return a shipped model with its parameters, or the user's own equations."""
-    document = draft.document
-    titles = {name: model.title for name, model in MODELS.items()}
-    titles["custom"] = "Your own rate equations"
-    if is_network := "network" in document:
-        titles = {AS_IN_THE_FILE: "As in the network file", AGE: "Water age", **titles}
-    picker = choice(document, "chemistry.model", "Model", "model", titles)
-    if get(document, "chemistry.model", AGE) == AGE:
-        follows = f"The results are of {next(iter(draft.species))}."
-        return [picker, error_slot("chemistry"), html.P(follows, className="field-help")]
-    from_the_file = is_network and get(document, "chemistry.model") == "chlorine"
-    if (model := model_of(document["chemistry"])) is None:
-        return [picker, *_equations(document), error_slot("chemistry")]
-    units = get(document, "display.units")
-    parameters = [
-        text(
-            document,
-            f"chemistry.parameters.{name}",
-            name.replace("_", " ").capitalize(),
-            "the file's, if any" if from_the_file else default_text(parameter.default, units),
-            help=parameter.meaning,
-        )
-        for name, parameter in model.parameters.items()
-    ]
-    source = html.P(f"An empty box keeps the value shown. {model.source}", className="field-help")
-    choices = [picker]
-    if get(document, "chemistry.model") == "arsenate":
-        label, path = "Transfer to the wall", "chemistry.parameters"
-        choices.append(choice(document, path, label, "transfer", _TRANSFERS, _TRANSFER_HELP))
-    return [*choices, pair(*parameters), error_slot("chemistry"), source]
 
 
 def run(draft: Draft) -> list[Any]:
@@ -176,7 +123,7 @@ def run(draft: Draft) -> list[Any]:
         pair(*times),
         html.P(meaning, className="field-help"),
         text(document, "run.report_every", "Keep a reading every", "step", help=kept),
-        choice(document, "run", f"At time 0 the {what} is", "start", _STARTS[what]),
+        choice(draft, "run", f"At time 0 the {what} is", "start", _STARTS[what]),
     ]
     if start_of(document) == "service":
         fields.append(

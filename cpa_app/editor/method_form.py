@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from cpa_app.editor.choices import method_of
+from cpa_app.editor.choices import asks_for_automaton, method_of
 from cpa_app.editor.controls import action, choice, error_slot, pair, text
 from cpa_app.editor.draft import Draft
 from cpa_app.editor.paths import Document, get
@@ -31,13 +31,24 @@ _SIZE_KEEPS = {
 }
 
 
+def why_sampled(draft: Draft) -> str:
+    """Return why a case with a complication has no automaton, and what became of its settings."""
+    words = f"The automaton cannot run, as {draft.complication}, so sample paths are followed."
+    return words + " Your settings for it are kept until it can." * asks_for_automaton(
+        draft.document
+    )
+
+
 def scheme(draft: Draft) -> list[Any]:
     """Return the choice of engine or scheme, with what it keeps."""
+    if draft.complication:
+        engines = {name: title for name, title in ENGINES.items() if name != "automaton"}
+        return [choice(draft, "run.engine", "Computed by", "sampler", engines, why_sampled(draft))]
     if "network" in draft.document:
         keeps = "The automaton serves linear chemistry, without sampling. Monte Carlo serves any."
-        return [choice(draft.document, "run.engine", "Computed by", "engine", ENGINES, keeps)]
+        return [choice(draft, "run.engine", "Computed by", "engine", ENGINES, keeps)]
     keeps = _SCHEME_KEEPS[method_of(draft.document)]
-    method = choice(draft.document, "automaton.scheme", "Computed by", "scheme", METHODS, keeps)
+    method = choice(draft, "automaton.scheme", "Computed by", "scheme", METHODS, keeps)
     return [html.Div(method, className="two-by-two")]
 
 
@@ -72,10 +83,10 @@ def _classes(draft: Draft) -> list[Any]:
     ]
 
 
-def _paper_only(document: Document) -> list[Any]:
+def _paper_only(draft: Draft) -> list[Any]:
     return [
         choice(
-            document,
+            draft,
             "automaton.construction",
             "Local function",
             "construction",
@@ -84,7 +95,7 @@ def _paper_only(document: Document) -> list[Any]:
             "patterns, which is slower.",
         ),
         choice(
-            document,
+            draft,
             "automaton.sampling",
             "Sampling",
             "sampling",
@@ -120,6 +131,8 @@ def settings(draft: Draft) -> list[Any]:
     if "network" in document:
         finer = "The time over which water is mixed. Shorter is slower and more exact."
         return [text(document, "network.substep", "Sub-step", "automatic", help=finer)]
+    if draft.complication:
+        return []
     if (name := method_of(document)) not in SCHEMES:
         change = {
             "do": "page",
@@ -133,7 +146,7 @@ def settings(draft: Draft) -> list[Any]:
     size = get(document, "automaton.pattern_size", 1 if name == "paper" else 2)
     return [
         choice(
-            document,
+            draft,
             "automaton.pattern_size",
             "Pattern size",
             "pattern_size",
@@ -141,7 +154,7 @@ def settings(draft: Draft) -> list[Any]:
             _SIZE_KEEPS.get((name, size)),
         ),
         *_classes(draft),
-        *(_paper_only(document) if name == "paper" else _plug_flow_only(document)),
+        *(_paper_only(draft) if name == "paper" else _plug_flow_only(document)),
         pair(
             _automatic(
                 document, "threshold", "Threshold", "number", "Smaller probabilities are dropped."

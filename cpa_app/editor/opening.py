@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from cpa_app.editor.draft import Draft
+from cpa_app.editor.models import msx_table
+from cpa_app.editor.msx_opening import WAITING
 from cpa_app.editor.paths import Document, get
 from cpa_app.session import links
-from cpa_app.session.documents import network_text
+from cpa_app.session.documents import file_text
 from cpa_app.ui.network_layout import has_coordinates
+from cpa_app.ui.wording import counted
 from cpa_core.model.network.network import JUNCTION, RESERVOIR, TANK
 from cpa_core.risk.sentences import hours_text
 from cpa_core.scenario import Scenario
@@ -28,7 +32,7 @@ NEW_MAIN: Document = {
 }
 
 
-def opened_scenario(order: dict[str, Any], current: Document) -> Scenario:
+def opened_scenario(order: dict[str, Any], current: Draft) -> Scenario:
     """Return what an order opens. The browser has told a file's `kind` by its content."""
     if order["do"] == "open-link":
         return Scenario.from_dict(links.from_fragment(order["fragment"]))
@@ -36,11 +40,17 @@ def opened_scenario(order: dict[str, Any], current: Document) -> Scenario:
     if order.get("kind") == "network":
         return _network(order["name"], content)
     document, notes = parse_toml(content)
-    if (name := get(document, "network.file")) and not get(document, "network.content"):
-        if PurePath(str(name).replace("\\", "/")).name != get(current, "network.file"):
-            cause = f"it does not hold its network. Open {quoted(name)} first, then this file."
-            raise InputError("", cause)
-        document["network"]["content"] = network_text(current)
+    at_hand = {
+        "network": [current.document.get("network")],
+        "chemistry": [current.shelf.get(WAITING), msx_table(current)],
+    }
+    for part, tables in at_hand.items():
+        if (name := get(document, f"{part}.file")) and not get(document, f"{part}.content"):
+            wanted = PurePath(str(name).replace("\\", "/")).name
+            if not (same := [table for table in tables if get(table, "file") == wanted]):
+                cause = f"it does not hold its {part}. Open {quoted(name)} first, then this file."
+                raise InputError("", cause)
+            document[part]["content"] = file_text({part: same[0]}, part)
     return with_notes(Scenario.from_dict(document), *notes)
 
 
@@ -64,12 +74,11 @@ def findings(scenario: Scenario) -> list[str]:
     layout, count = scenario.network.layout, np.bincount(scenario.supply.layout.node_kinds, None, 3)
     kinds = {"junction": count[JUNCTION], "reservoir": count[RESERVOIR], "tank": count[TANK]}
     kinds["link"] = len(layout.link_names)
-    parts = ", ".join(
-        f"{number:,} {kind}{'s' * int(number != 1)}" for kind, number in kinds.items()
-    )
-    steps = scenario.steps - scenario.warm_up_steps
+    parts = ", ".join(counted(number, kind) for kind, number in kinds.items())
+    steps, species = scenario.steps - scenario.warm_up_steps, scenario.chemistry.species
+    followed = species[0] if len(species) == 1 else f"{len(species)} species"
     found = [
-        f"It has {parts}. It follows {scenario.chemistry.species[0]} for "
+        f"The network has {parts}. The case follows {followed} for "
         f"{hours_text(steps * scenario.step_min / 60)}, in steps of "
         f"{hours_text(scenario.step_min / 60)}."
     ]

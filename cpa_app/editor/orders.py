@@ -1,27 +1,36 @@
 """What the editor does with the form's values and with each order from the browser."""
 
+import contextlib
 import copy
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from cpa_app.editor import codecs, rows
-from cpa_app.editor.choices import CHOICES, law_table, set_law
+from cpa_app.editor import codecs, laws, rows
+from cpa_app.editor.choices import CHOICES, asks_for_automaton, choose_species
 from cpa_app.editor.draft import Draft
 from cpa_app.editor.lab_hold import step_if_longer
+from cpa_app.editor.laws import law_table, set_law
+from cpa_app.editor.models import FILE_FACTORS
+from cpa_app.editor.msx_opening import WAITING, msx_for, read_msx, with_msx
 from cpa_app.editor.opening import NEW_MAIN, OWN_NAMES, findings, opened_scenario
-from cpa_app.editor.paths import get, put, source_paths
+from cpa_app.editor.paths import Document, get, put, source_paths
 from cpa_app.editor.supplies import source_path
-from cpa_app.session.documents import network_of, scenario_of
+from cpa_app.session.documents import has_msx, lost_files, scenario_of
+from cpa_app.ui.display import unit_text
 from cpa_core.scenario import Scenario
 from cpa_core.scenario.files import example_document, example_names, load_example
+from cpa_core.support import units
 from cpa_core.support.errors import InputError, quoted, sentence
 
 Values = list[tuple[str, str, Any]]
 """The path, codec and value of each control on the page."""
 
 _EDITED = "Edited afterwards."
-_WHAT_IS_TOLD = ("pipe", "chemistry", "source", "sources", "initial")
+_WHAT_IS_TOLD = (
+    *("pipe", "chemistry", "source", "sources", "initial"),
+    *("network.demand_factor", "network.demand_noise", *FILE_FACTORS),
+)
 
 
 @dataclass
@@ -30,6 +39,7 @@ class Outcome:
 
     draft: Draft
     message: str = ""
+    """Lines after the first are shown as a list."""
     refused: bool = False
     can_undo: bool = False
 
@@ -50,7 +60,7 @@ def note_edits(draft: Draft, before: Draft) -> None:
         old, new = (law_table(each.document, path) for each in (before, draft))
         if is_old and not origin.endswith(_EDITED) and old != new and old["kind"] == new["kind"]:
             put(document, f"{path}.origin", f"{origin.rstrip('.')}. {_EDITED}")
-    changed = {key for key in _WHAT_IS_TOLD if document.get(key) != before.document.get(key)}
+    changed = {key for key in _WHAT_IS_TOLD if get(document, key) != get(before.document, key)}
     for name, description in examples().values() if changed else ():
         if document.get("description") == description:
             put(document, "description", None)
@@ -73,7 +83,7 @@ def choose(draft: Draft, values: Values) -> None:
     changes = [
         (CHOICES[codec], path, old, new)
         for path, codec, new in values
-        if codec in CHOICES and new not in (None, old := CHOICES[codec].read(draft.document, path))
+        if codec in CHOICES and new not in (None, old := CHOICES[codec].read(draft, path))
     ]
     # Last to first: a choice may shelve the fields under it, so those are settled before it.
     for choice, path, old, new in reversed(changes):
@@ -82,19 +92,76 @@ def choose(draft: Draft, values: Values) -> None:
 
 
 def _opened(draft: Draft, scenario: Scenario, what: str) -> Outcome:
-    message = " ".join([f"Opened {what}.", *findings(scenario), *scenario.notes])
+    message = "\n".join([f"Opened {what}.", *findings(scenario), *scenario.notes])
     return Outcome(draft.replaced_by(Draft.of(scenario)), message, can_undo=True)
+
+
+def _cause(error: InputError) -> str:
+    return sentence(error) if error.field in ("network.file", "chemistry.file") else str(error)
+
+
+def _with_chemistry(draft: Draft, table: Document, *notes: str) -> tuple[Draft, str]:
+    """Return the draft with an .msx file, and what was found. Raise if that does not fit."""
+    changed, told = with_msx(draft, table)
+    note_edits(changed, draft)
+    with contextlib.suppress(InputError):  # The form will show that mistake.
+        scenario = read_scenario(changed, [])
+        told = [told[0], *findings(scenario), *scenario.notes, *told[1:]]
+    return changed, "\n".join([*told, *notes])
+
+
+def _open_chemistry(draft: Draft, order: dict[str, Any]) -> Outcome:
+    table, notes = read_msx(order)
+    try:
+        changed, found = _with_chemistry(draft, table, *notes)
+    except InputError as error:
+        draft.shelf[WAITING] = table
+        message = (
+            f"{quoted(order['name'])} does not fit this case, which is unchanged. {_cause(error)} "
+            "Open its .inp file now, and the two are joined."
+        )
+        return Outcome(draft, message, refused=True)
+    return Outcome(
+        draft.replaced_by(changed), f"Opened {quoted(order['name'])}.\n{found}", False, True
+    )
+
+
+def _open_network(draft: Draft, order: dict[str, Any]) -> Outcome:
+    """Open an .inp file, with the .msx file that came with it or ahead of it."""
+    what, upload = quoted(order["name"]), order.get("chemistry")
+    alone = _opened(draft, opened_scenario(order, draft), what)
+    table, notes = msx_for(draft, order["name"]), tuple[str, ...]()
+    try:
+        if upload:
+            table, notes = read_msx(upload)
+        if not table:
+            if has_msx(draft.document):
+                alone.message += "\nThe earlier .msx file is left behind: open it again to use it."
+            return alone
+        joined, found = _with_chemistry(alone.draft, table, *notes)
+    except InputError as error:
+        name = quoted(upload["name"] if upload else get(table, "file", "the .msx file"))
+        message = f"{name} cannot be used with {what}. {_cause(error)}\n{alone.message}"
+        return Outcome(alone.draft, message, refused=bool(upload), can_undo=True)
+    name = quoted(table.get("file", "the .msx file"))
+    return Outcome(joined, f"Opened {what} with {name}.\n{found}", can_undo=True)
 
 
 def _open(draft: Draft, order: dict[str, Any]) -> Outcome:
     what = quoted(order["name"]) if order["do"] == "open-file" else "the linked case"
+    lost, kind = lost_files(draft.document), order.get("kind")
     try:
-        was_lost = "network" in draft.document and not network_of(draft.document)
-        outcome = _opened(draft, opened_scenario(order, draft.document), what)
+        if kind == "chemistry":
+            outcome = _open_chemistry(draft, order)
+        elif kind == "network":
+            outcome = _open_network(draft, order)
+        else:
+            return _opened(draft, opened_scenario(order, draft), what)
     except InputError as error:
-        problem = sentence(error) if error.field == "network.file" else error
-        return Outcome(draft, f"Could not open {what}, so your case is unchanged. {problem}", True)
-    if was_lost and order.get("kind") == "network" and network_of(draft.document):
+        message = f"Could not open {what}, so your case is unchanged. {_cause(error)}"
+        return Outcome(draft, message, refused=True)
+    if lost_files(draft.document) != lost:
+        draft.shelf.pop(WAITING, None)
         return Outcome(draft, f"The server has {what} again.")
     return outcome
 
@@ -113,12 +180,23 @@ def _edit_from_page(draft: Draft, edit: dict[str, Any]) -> Outcome:
 
 def _use_lab_source(draft: Draft, source: dict[str, Any]) -> Outcome:
     changed = copy.deepcopy(draft)
-    node, path = source.pop("node", None), "source"
+    node, species, path = source.pop("node", None), source.pop("species", None), "source"
     if "network" in changed.document:
-        path = source_path(changed.document, node)
+        path = source_path(changed, node, species)
+    elif species and species != (old := changed.species_at(path)):
+        choose_species(changed, "source.species", old, species)
+    what = f"source{f' of {species}' if species else ''}{f' at {node}' if node else ''}"
+    try:
+        units.factor(source["unit"], unit := changed.source_unit(path))
+    except InputError:
+        cause = (
+            f"The {what} is in {unit_text(unit)}, and these results in {unit_text(source['unit'])} "
+            "cannot be converted to that. Your case is unchanged."
+        )
+        return Outcome(draft, cause, refused=True)
     set_law(changed.document, path, source)
     changed.follow_species()
-    message = f"The source{f' at {node}' if node else ''} now follows your lab results"
+    message = f"The {what} now follows your lab results"
     if "mean_hold" in source:  # None if it is not known: the old source's hold must not linger.
         hold = source["mean_hold"]
         try:
@@ -131,16 +209,33 @@ def _use_lab_source(draft: Draft, source: dict[str, Any]) -> Outcome:
     return Outcome(draft.replaced_by(changed), f"{message}.", False, True)
 
 
+def _spread(draft: Draft, order: dict[str, Any]) -> Outcome:
+    path = order["path"]
+    if path == "pipe.flow" and get(draft.document, "pipe.velocity") is not None:
+        path = "pipe.velocity"
+    try:
+        laws.make_uncertain(draft, path, laws.Start(*order["start"]))
+    except InputError as error:
+        return Outcome(draft, f"That value cannot be made uncertain. {sentence(error)}", True)
+    draft.follow_species()
+    return Outcome(draft)
+
+
 def carry_out(draft: Draft, order: dict[str, Any]) -> Outcome:
     """Return the outcome of an order; `draft` may be changed on the way."""
     match order["do"]:
         case "add" if order["path"] == "sources":
-            source_path(draft.document, order.get("node"))
+            source_path(draft, order.get("node"), order.get("species"))
             draft.follow_species()
         case "add":
             rows.add_row(draft, order["path"])
         case "remove":
             rows.remove_row(draft, order["path"])
+            draft.follow_species()
+        case "spread":
+            return _spread(draft, order)
+        case "fix":
+            laws.make_fixed(draft, order["path"])
             draft.follow_species()
         case "new":
             message = "This is a new main. Enter its length, its flow and its source."
@@ -163,8 +258,18 @@ def carry_out(draft: Draft, order: dict[str, Any]) -> Outcome:
 
 
 def read_scenario(draft: Draft, values: Values) -> Scenario:
-    """Return the draft as a scenario, or raise its first mistake."""
+    """Return the draft as a scenario, or raise its first mistake.
+
+    The automaton's settings are left out of a case that it cannot run, and stay in the draft.
+    """
     for path, codec, _ in values:
         if codec not in CHOICES:
             codecs.check(draft.document, path, codec)
-    return scenario_of(draft.document)
+    document = copy.deepcopy(draft.document)
+    document.pop("automaton", None)
+    if get(document, "run.engine") == "automaton":
+        put(document, "run.engine", None)
+    scenario = scenario_of(document)
+    draft.complication = scenario.complication
+    is_whole = scenario.complication or not asks_for_automaton(draft.document)
+    return scenario if is_whole else scenario_of(draft.document)

@@ -3,6 +3,8 @@
 from typing import Any
 
 Document = dict[str, Any]
+UNREAD = ""
+"""The key for text that could not be read, in a table that also holds distributions."""
 
 # Left empty, these stay, so that an error can name the field that is missing from them.
 _REQUIRED_TABLES = ("pipe", "chemistry", "source", "run")
@@ -27,6 +29,8 @@ def put(document: Any, path: str, value: Any) -> None:
     if rest:
         child = _child(document, name)
         if not isinstance(child, dict | list):
+            if value is None:
+                return
             child = {}
         put(child, rest, value)
         stays = child or isinstance(document, list) or name in _REQUIRED_TABLES

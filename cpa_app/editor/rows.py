@@ -1,14 +1,15 @@
 """Adding and removing the rows of the form: segments, classes and events."""
 
-from cpa_app.editor.choices import similar_law, source_unit
 from cpa_app.editor.draft import Draft
+from cpa_app.editor.laws import similar_law
 from cpa_app.editor.paths import Document, get, put
 from cpa_core.support import units
 from cpa_core.support.errors import InputError
 
 
-def _new_event(document: Document, source: str) -> Document:
+def _new_event(draft: Draft, source: str) -> Document:
     """Return an event that fits: after the last one, and over within the run."""
+    document = draft.document
     ends = [event.get("end", "0 h") for event in get(document, f"{source}.events", [])]
     try:
         step, duration, *taken = (
@@ -23,7 +24,7 @@ def _new_event(document: Document, source: str) -> Document:
         f"{minutes / 60:g} h" if minutes % 30 == 0 else f"{minutes:g} min"
         for minutes in (after + twelfth, after + 2 * twelfth)
     )
-    law = similar_law(document, source, source_unit(document, source), "uniform")
+    law = similar_law(draft, source, "uniform")
     return {"name": "", "start": start, "end": end, **law}
 
 
@@ -43,7 +44,7 @@ def add_row(draft: Draft, path: str) -> None:
         rows = get(document, path)
         rows.append({key: value for key, value in rows[-1].items() if key != "name"})
     elif path.endswith(".events"):
-        event = _new_event(document, path.removesuffix(".events"))
+        event = _new_event(draft, path.removesuffix(".events"))
         put(document, path, [*get(document, path, []), event])
     else:
         _add_class(get(document, path))
@@ -61,5 +62,4 @@ def remove_row(draft: Draft, path: str) -> None:
             return
         put(document, path, None)
         # Rows after it are renumbered, so what they shelved would go to the wrong one.
-        rows = f"{path.rpartition('.')[0]}."
-        draft.shelf = {key: kept for key, kept in draft.shelf.items() if not key.startswith(rows)}
+        draft.unshelve(f"{path.rpartition('.')[0]}.")

@@ -7,17 +7,20 @@ from dash import ALL, Dash, Input, Output, State, dcc, html, no_update
 from plotly.io.json import to_json_plotly
 
 from cpa_app.editor import lab_import, orders
+from cpa_app.editor.choices import asks_for_automaton
 from cpa_app.editor.controls import action
 from cpa_app.editor.draft import Draft
+from cpa_app.editor.method_form import why_sampled
 from cpa_app.editor.picture import source_picture
 from cpa_app.editor.sections import PARTS, SECTIONS, summaries
 from cpa_app.session import links
-from cpa_app.session.documents import document_of
+from cpa_app.session.documents import document_of, has_msx
 from cpa_app.session.running import cost_text
 from cpa_app.ui import components as ui
 from cpa_app.ui.browser import in_browser
 from cpa_app.ui.file_names import file_stem
 from cpa_app.ui.wording import in_form_words
+from cpa_core.model.chemistry.kinetics import MSX
 from cpa_core.scenario import Scenario
 from cpa_core.support.errors import InputError
 
@@ -27,7 +30,9 @@ _ERRORS = {"type": "case-error", "path": ALL}
 
 def _message(outcome: orders.Outcome) -> Any:
     undo = [" ", action("Undo", {"do": "undo"})] if outcome.can_undo else []
-    return ui.notice("error" if outcome.refused else "info", in_form_words(outcome.message), *undo)
+    first, *rest = map(in_form_words, outcome.message.split("\n"))
+    details = [html.Ul([html.Li(line) for line in rest])] if rest else []
+    return ui.notice("error" if outcome.refused else "info", first, *undo, *details)
 
 
 def _share(order: str, scenario: Scenario | None) -> dict[str, Any]:
@@ -38,12 +43,14 @@ def _share(order: str, scenario: Scenario | None) -> dict[str, Any]:
         name = f"{file_stem(scenario.name)}.toml"
         return {"download": dcc.send_string(scenario.to_toml(), name)}
     fragment = links.to_fragment(scenario.to_dict())
-    if scenario.network and len(fragment) > links.LONGEST_WITH_A_NETWORK:
+    parts = {"network": scenario.network, ".msx file": scenario.chemistry.model == MSX}
+    files = " and the ".join(name for name, is_there in parts.items() if is_there)
+    if files and len(fragment) > links.LONGEST_WITH_A_FILE:
         save = action("Save file", {"do": "download"})
-        words = "This network is too large for a link. A file holds the whole case: "
+        words = f"With the {files}, this case is too large for a link. A file holds all of it: "
         return {"message": ui.notice("warning", words, save)}
     link = html.A("This link", href=fragment, id="case-link")
-    holds = f" holds the whole case{', with the network itself' * bool(scenario.network)}. "
+    holds = f" holds the whole case{f', with all of the {files}' * bool(files)}. "
     return {"message": ui.notice("info", link, holds, html.Span(id="case-copied"))}
 
 
@@ -68,10 +75,10 @@ def respond(order: dict[str, Any], values: orders.Values, saved: Any) -> dict[st
     orders.note_edits(draft, before)
     unordered, outcome = copy.deepcopy(draft), orders.carry_out(draft, order)
     draft = outcome.draft
-    if order["do"] in ("add", "remove", "lab"):
+    if order["do"] in ("add", "remove", "lab", "spread", "fix"):
         orders.note_edits(draft, unordered)
-    changes: dict[str, Any] = {"parts": _redrawn(on_screen, draft)}
 
+    changes: dict[str, Any] = {}
     scenario, problem = None, None
     try:
         scenario = orders.read_scenario(draft, values)
@@ -82,6 +89,9 @@ def respond(order: dict[str, Any], values: orders.Values, saved: Any) -> dict[st
             {"field": error.field, "cause": in_form_words(error.cause)},
             "",
         )
+    changes["parts"] = _redrawn(on_screen, draft)
+    if draft.complication and not before.complication and asks_for_automaton(draft.document):
+        outcome.message = f"{outcome.message}\n{why_sampled(draft)}".strip()
     # Order counts too: it says which species is first.
     if (
         not is_drawn
@@ -90,13 +100,14 @@ def respond(order: dict[str, Any], values: orders.Values, saved: Any) -> dict[st
     ):
         changes["case"] = draft.valid
     if not is_drawn or draft.document != before.document:
-        changes |= {"picture": source_picture(draft.document), "message": None}
+        changes |= {"picture": source_picture(draft), "message": None}
     if outcome.message:
         changes["message"] = _message(outcome)
     if order["do"] in ("download", "link"):
         changes |= _share(order["do"], scenario)
     reply = {"serial": order["serial"], "do": order["do"], "problem": problem}
-    reply["is_refused"] = outcome.refused
+    reply |= {"is_refused": outcome.refused, "path": order.get("path")}
+    reply["has_msx"] = order["do"] == "open-file" and has_msx(draft.document)
     reply["is_untouched"] = not draft.previous and draft.document == Draft.restore(None).document
     changes["title"] = "Network" if "network" in draft.document else SECTIONS["main"]
     return changes | {"summaries": summaries(draft), "saved": draft.save(), "reply": reply}

@@ -17,7 +17,7 @@ def welcome() -> html.Section:
     ways = [
         _way(
             "My network",
-            "Drop an EPANET .inp file anywhere on this page, then a lab file.",
+            "Drop an EPANET .inp file on this page, with its .msx if it has one, then a lab file.",
             html.Button("Open a network", className="button button-primary opens-file"),
         ),
         _way(

@@ -11,7 +11,7 @@ from cpa_core.support.errors import InputError, quoted
 PREFIX = "#case="
 VERSION = "1"
 MAX_DECODED_BYTES = 1_000_000
-LONGEST_WITH_A_NETWORK = 30_000
+LONGEST_WITH_A_FILE = 30_000
 """Characters. Mail and chat programs cut a longer link short."""
 
 

@@ -11,22 +11,32 @@ _FIELDS = {
     "network.report_nodes": "the Report nodes",
     "network.substep": "the Sub-step",
     "source.mean_hold": "the Mean hold",
+    "chemistry.length_unit": "their unit under Chemistry",
+    "network.bulk_factor": "the Factor on bulk reactions",
+    "network.wall_factor": "the Factor on wall reactions",
+    "pipe.flow_factor": '"Factor on all flows"',
     "risk.limit": "the Limit",
     "risk.averaged_over": '"Averaged over"',
 }
 _KEY = r"(?:run|pipe|network|source|risk)\.[a-z_]+"
 _ASIDES = re.compile(
     rf" \((?:{_KEY}|--\w+|leave out \[automaton\][^)]*)\)|, {_KEY}(?=\))"
+    r"| Give the inlet's water in source and source\.background\."
     r"|; or spread the runs over a cluster \(--scheduler\)"
 )
 _NAMED = re.compile(
-    rf"\b{_KEY}\b|\b(?:automaton|chemistry\.parameters|initial)\.(?P<name>[a-z_]+)\b"
+    rf"\b(?:{_KEY}|chemistry\.length_unit)\b|\b(?:automaton|chemistry\.parameters|initial)\.(?P<name>[a-z_]+)\b"
 )
 
 
 def no_automaton(obstacle: str) -> str:
     """Return why a part of a page that is about the automaton does not apply to a case."""
     return f"The automaton cannot run, as {obstacle}. Monte Carlo alone answers this case."
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 source" or "2 sources"."""
+    return f"{count:,} {noun}{'s' * int(count != 1)}"
 
 
 def in_form_words(message: str) -> str:

@@ -10,6 +10,11 @@ from cpa_app.editor.paths import get
 from cpa_app.editor.wiring import respond
 
 
+def _upload(name, text):
+    content = text if isinstance(text, bytes) else text.encode()
+    return {"name": name, "content": base64.b64encode(content).decode()}
+
+
 class Tab:
     """Holds what a browser's tab holds: the drawn controls and the saved draft."""
 
@@ -17,10 +22,13 @@ class Tab:
         self.saved, self.parts, self.case = saved, {}, None
         self.send()
 
-    def controls(self):
-        found = (
+    def drawn(self):
+        return [
             each for part in self.parts.values() for top in part for each in (top, *top._traverse())
-        )
+        ]
+
+    def controls(self):
+        found = self.drawn()
         return [each for each in found if get(getattr(each, "id", None), "type") == "case-field"]
 
     def control(self, path):
@@ -44,10 +52,15 @@ class Tab:
     def open(self, document):
         return self.open_file("case.toml", tomli_w.dumps(document))
 
-    def open_file(self, name, text):
-        kind = "network" if name.endswith(".inp") else "scenario"
-        content = base64.b64encode(text.encode()).decode()
-        return self.send("open-file", kind=kind, name=name, content=content)
+    def open_file(self, name, text, with_msx=None):
+        kind = {"inp": "network", "msx": "chemistry"}.get(name[-3:], "scenario")
+        chemistry = with_msx and _upload(*with_msx)
+        return self.send("open-file", kind=kind, chemistry=chemistry, **_upload(name, text))
+
+    def press(self, label):
+        """Press the button that a screen reader calls so."""
+        named = (each for each in self.drawn() if getattr(each, "aria-label", None) == label)
+        return self.send(**json.loads(getattr(next(named), "data-order")))
 
     @property
     def message(self):
