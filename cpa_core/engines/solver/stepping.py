@@ -15,7 +15,9 @@ from cpa_core.engines.solver.system import System
 TOLERANCE, MINUTES, FAILED = "tolerance", "minutes", "failed"
 """Inputs: a species' absolute tolerance; the time in the water or on the wall; the outcome."""
 RELATIVE_TOLERANCE = 5e-4
-_OF_THE_MIDPOINT, _MIDPOINT_CHANGE = 1e-4, 0.15
+_OF_THE_MIDPOINT = {False: 1e-4, True: 2e-3}
+"""Without a wall that holds something, and with one, whose cells have a larger error anyway."""
+_MIDPOINT_CHANGE = 0.25
 _LARGEST_FALL, _TOLERANCES_IN_A_FALL, _STIFF = 0.3, 100, 100
 """Over a long step either estimate can pass through 0 by chance, so the change is bounded too."""
 _MOST_STEPS, _SHORTEST_STEP = 20_000, 1e-18
@@ -93,7 +95,8 @@ def advancing(system: System, in_water: int) -> list[Any]:
         While(left, [Assign({h: (h * growth)("min", left)})], once=True),
         While(is_stuck, [Assign(marked | {failed: 1, left: 0})], once=True),
     ]
-    ahead, misfit = _midpoint(y, rates)
+    walls = {system.held(at): each for at, each in zip(moving, tolerances, strict=True) if at >= in_water}
+    ahead, misfit = _midpoint(y, rates, tolerances, walls)
     is_done = 1e-300 - misfit
     quick = {
         old: is_done("if_positive", _floored(each), old) for old, each in zip(y, ahead, strict=True)
@@ -106,18 +109,19 @@ def advancing(system: System, in_water: int) -> list[Any]:
     ]
 
 
-def _midpoint(y: list[Term], rates: list[Term]) -> tuple[list[Term], Term]:
+def _midpoint(y: list[Term], rates: list[Term], tolerances: list[Term], walls: dict[Term, Term]) -> tuple[list[Term], Term]:
     """Return the values after one step, and a term that is 0 if they are accurate.
 
-    With the slopes k₁ and k₂, the step's error is about (k₂ − k₁)² / |k₁|.
+    With the slopes k₁ and k₂, the step's error is about (k₂ − k₁)² / |k₁|. In the water it has
+    no absolute tolerance, under which a short-lived species could swing unseen.
     """
     later = substituted(rates, dict(zip(y, _plus(y, _times(0.5, rates)), strict=True)))
     ahead, misfit = _plus(y, later), y[0].algebra.term(0)
-    for old, new, first, second in zip(y, ahead, rates, later, strict=True):
-        allowed = _OF_THE_MIDPOINT * old("max", new)
+    for old, new, first, second, tolerance in zip(y, ahead, rates, later, tolerances, strict=True):
+        allowed = _OF_THE_MIDPOINT[bool(walls)] * old("max", new) + walls.get(old, 0)
         misfit += ((second - first) ** 2 - allowed * (abs(first) + allowed))("max", 0)
         if first.reads(y):
-            misfit += (abs(first) - _MIDPOINT_CHANGE * old)("max", 0)
+            misfit += (abs(first) - _MIDPOINT_CHANGE * old - _TOLERANCES_IN_A_FALL * tolerance)("max", 0)
     return ahead, misfit
 
 

@@ -14,7 +14,7 @@ from cpa_core.model.network.network import Network
 from cpa_core.scenario import Scenario
 from cpa_core.support.compiling import uncounted
 
-_MOST_CELLS = 100
+_MOST_CELLS = 50
 _CHANGE_OF_RATE = 0.005
 """Parcels that wait to react catch up when a constant of their pipe has moved by this share."""
 
