@@ -9,12 +9,18 @@ from cpa_core.results.result import Result
 from cpa_core.risk.measures import resolution
 from cpa_core.risk.presets import preset_of, substance_of
 from cpa_core.risk.sentences import hours_text
+from cpa_core.samples.vocabulary import analyte_in
+from cpa_core.scenario.network_chemistry import FROM_THE_FILE
 
 EMPTY_START = (
     "The pipes start with a concentration of zero, which counts as a breach until the source's "
     "water arrives. If they are already in service, say so under Time."
 )
 _UNSETTLED_SHARE = 0.05
+
+
+def _analyte(name: str) -> object:
+    return analyte_in(name) or name
 
 
 def cautions(view: View) -> list[str]:
@@ -28,7 +34,9 @@ def cautions(view: View) -> list[str]:
     if scenario.risk.level < 10 * resolution(case.result):
         notes.append("So small a level is near what the method resolves: its times are rough.")
     preset, substance = preset_of(scenario), substance_of(scenario)
-    if preset and substance and preset.substance != substance:
+    if scenario.chemistry.model == FROM_THE_FILE and analyte_in(scenario.risk.species):
+        substance = substance or scenario.risk.species
+    if preset and substance and _analyte(preset.substance) != _analyte(substance):
         notes.append(f"The limit is for {preset.substance}, but it is put on {substance}.")
     elif preset and not substance and len(scenario.chemistry.in_water) > 1:
         notes.append(

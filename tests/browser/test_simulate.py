@@ -56,7 +56,7 @@ def test_opens_on_the_papers_case_and_plays_without_the_server(page):
     plot, clock = page.locator(".player-plot"), page.locator(".player output")
     expect(plot.locator(".annotation")).to_have_count(7)
     expect(plot).to_contain_text("Adsorbed (mg/m²)")
-    expect(clock).to_have_text(re.compile(r"^2 h"))  # The front is halfway down the main.
+    expect(clock).to_have_text("1 h 50 min")  # The front is halfway down the main.
     expect(page.locator("#run-words")).to_contain_text("Computed by the automaton")
     expect(page.locator("#run-check")).to_contain_text("Agrees with Monte Carlo")
 

@@ -97,7 +97,9 @@ def sketch(scenario: Scenario, result: Result, axis: int = 0) -> dict[str, Any]:
     for index in _labelled(places):
         notes.append(_text(places[index], -0.6, display.distance(pipe.locations_m[index])))
         if name := pipe.location_names[index]:
-            notes.append(_text(places[index], -0.98, shortened(name, 16), theme.INK))
+            note = _text(places[index], -0.98, shortened(name, 16), theme.INK)
+            # Centred on the far end, a name would be cut off on a phone.
+            notes.append(note | {"xanchor": "right", "xshift": 18} if places[index] == 1 else note)
     markers = {
         "x": places.tolist(),
         "y": [0] * len(places),

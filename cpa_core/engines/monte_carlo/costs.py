@@ -20,9 +20,9 @@ PATIENCE_SECONDS = 120
 _PER_SUBCELL, _PER_STEP, _PER_READING = 0.35e-9, 10e-9, 10e-9
 _PER_MIXTURE, _PER_NODE_READING = 0.2e-9, 0.5e-9
 _PER_REACTION, _PER_OPERATION = 1e-9, 0.06e-9
-_CONTACTS_A_MIXTURE = {True: 25, False: 1}
-"""With a wall that holds something, and without."""
-_PER_WALKED_MIXTURE, _PER_SOLVED_NODE_HOUR, _PER_DRAW = 50e-9, 1.5e-6, 1e-3
+_CONTACTS_A_MIXTURE = {True: 80, False: 6}
+"""In midpoint steps: with a wall that holds something, and without."""
+_PER_WALKED_MIXTURE, _PER_SOLVED_NODE_HOUR, _PER_DRAW = 80e-9, 1.5e-6, 1e-3
 _USUAL_REFINEMENT = 4
 _SLOTS_A_LINK = {True: 40, False: 100}
 """With a tape that is kept, and with any other."""

@@ -15,6 +15,7 @@ from cpa_app.downloads.panel import table_file
 from cpa_app.downloads.report import report_html
 from cpa_app.session.case import Case, View, make_pin, read_pin
 from cpa_app.views.risk.limit_form import changes_for, form_of
+from cpa_core.risk.presets import PRESETS
 from cpa_core.scenario import Scenario
 from cpa_core.scenario.files import example_names, load_example
 from cpa_core.support.errors import InputError
@@ -79,6 +80,13 @@ def test_defaults_are_in_the_users_units(units, default):
     changes = {"display.units": units, "chemistry": {"model": "chlorine"}}
     rows = dict(input_tables(view_of(changes).case)["Chemistry"].rows)
     assert rows["Kinematic viscosity of water"] == f"{default} (default)"
+
+
+@pytest.mark.parametrize(("chemical", "is_another"), [("Fluoride", True), ("Cloro", False)])
+def test_a_limit_for_another_substance_than_the_files_is_pointed_out(chemical, is_another):
+    scenario = small_network(NETWORK.replace("Chemical", chemical))
+    notes = cautions(computed(scenario.replace({"risk": PRESETS["chlorine-who"].to_risk()})))
+    assert any("The limit is for chlorine" in note for note in notes) == is_another
 
 
 def test_the_example_town_calls_for_no_caution():
