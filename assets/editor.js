@@ -82,12 +82,12 @@
   }
 
   // The button that was pressed has been drawn over, so the focus goes to what took its place.
-  function focusValue(path, tries = 20) {
+  function focusValue(path, tries = 100) {
     const paths = path.startsWith("pipe.") && !path.endsWith("factor") ? ["pipe.flow", "pipe.velocity"] : [path];
     const boxes = [...document.querySelectorAll("#editor input[type=text][id^='{']")].filter((box) =>
       paths.some((each) => `${JSON.parse(box.id).path}.`.startsWith(`${each}.`)));
     const box = boxes.find((each) => !each.value) || boxes[0];
-    if (!box) return void (tries && setTimeout(() => focusValue(path, tries - 1), 50));
+    if (!box || document.activeElement.dataset.order) return void (tries && setTimeout(() => focusValue(path, tries - 1), 50));
     unfold(box);
     if (document.activeElement === document.body) box.focus();
   }
@@ -148,7 +148,7 @@
         document.body.classList.toggle("first-visit", reply.is_untouched);
         if (reply.do === "new") for (const name of ["main", "source"]) document.getElementById(`section-${name}`).open = true;
         if (reply.do === "new" || (reply.do === "open-file" && reply.is_refused)) showEditor();
-        if (["spread", "fix"].includes(reply.do) && !reply.is_refused) setTimeout(() => focusValue(reply.path), 150);
+        if (["spread", "fix"].includes(reply.do) && !reply.is_refused) setTimeout(() => focusValue(reply.path), 50);
         if (reply.has_msx) document.getElementById("section-chemistry").open = true;
         if (reply.do.startsWith("open-") || reply.is_refused) document.getElementById("editor").scrollTop = 0;
       },

@@ -76,11 +76,16 @@ def _equations(document: Document) -> list[Any]:
     ]
 
 
-def typed_constants(draft: Draft) -> list[Any]:
-    """Return, for constants that are typed as lines, the way to make each uncertain.
+def following_constants(draft: Draft) -> list[Any]:
+    """Return what depends on which constants are given.
 
-    It is a part of its own, so that it can follow those lines while they are being typed.
+    It is a part of its own, so that it can be drawn again while those are being typed.
     """
+    return [*_typed_constants(draft), *_file_factors(draft)]
+
+
+def _typed_constants(draft: Draft) -> list[Any]:
+    """Return, for constants that are typed as lines, the way to make each uncertain."""
     document, file = draft.document, msx_of(draft.document)
     if model_name(document) != CUSTOM and not (file and _is_long(file)):
         return []
@@ -158,6 +163,7 @@ def _file_factors(draft: Draft) -> list[Any]:
     if network and draft.dosable and model_name(document) in (AS_IN_THE_FILE, "chlorine"):
         own = network.reactions
         has = {"bulk": bool(own.bulk.any() or own.tank.any()), "wall": bool(own.wall.any())}
+        has = {kind: has[kind] and f"{kind}_decay" not in draft.constants for kind in has}
     fields = [
         quantity(draft, path, f"Factor on {kind} reactions", "1", Start("1", _RATE_SPREAD))
         for kind in has
@@ -225,4 +231,4 @@ def chemistry(draft: Draft) -> list[Any]:
         parts = _shipped(draft, model)
     else:
         parts = _equations(document)
-    return [picker, *parts, error_slot("chemistry"), *_file_factors(draft)]
+    return [picker, *parts, error_slot("chemistry")]

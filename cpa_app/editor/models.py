@@ -36,10 +36,14 @@ def model_name(document: Document) -> str:
     return MSX if has_msx(document) else get(document, "chemistry.model", AS_IN_THE_FILE)
 
 
+def is_named_by_the_user(draft: Draft) -> bool:
+    """Return whether the species' names are the user's, and so stay as they are written."""
+    return model_name(draft.document) in (CUSTOM, MSX)
+
+
 def species_label(draft: Draft, species: str) -> str:
-    """Return a species' name to start a label. The user's own names stay as they are written."""
-    is_theirs = model_name(draft.document) in (CUSTOM, MSX)
-    return species if is_theirs else species.replace("_", " ").capitalize()
+    """Return a species' name to start a label."""
+    return species if is_named_by_the_user(draft) else species.replace("_", " ").capitalize()
 
 
 def msx_table(draft: Draft) -> Document | None:

@@ -24,7 +24,7 @@ PARTS: dict[str, Callable[[Draft], list[Any]]] = {
     "about": main_form.about,
     "main": main_form.main,
     "chemistry": chemistry_form.chemistry,
-    "constants": chemistry_form.typed_constants,
+    "constants": chemistry_form.following_constants,
     "source": source_form.source,
     "timing": source_form.source_timing,
     "initial": source_form.initial,

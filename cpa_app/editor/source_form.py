@@ -9,7 +9,13 @@ from cpa_app.editor.controls import action, choice, error_slot, group, lines, pa
 from cpa_app.editor.draft import DERIVED, ON_THE_WALL, Draft
 from cpa_app.editor.law_form import SPREAD_HINT, law, quantity, several
 from cpa_app.editor.laws import Start
-from cpa_app.editor.models import AGE, AS_IN_THE_FILE, model_name, species_label
+from cpa_app.editor.models import (
+    AGE,
+    AS_IN_THE_FILE,
+    is_named_by_the_user,
+    model_name,
+    species_label,
+)
 from cpa_app.editor.paths import get, source_paths
 from cpa_app.editor.supplies import initial_in_the_files, supplies
 from cpa_app.ui.display import unit_text
@@ -95,7 +101,7 @@ def source_timing(draft: Draft) -> list[Any]:
     levels = {}
     for name in (name for name in draft.dosable if name != draft.species_at("source")):
         path, usual = f"source.background.{name}", draft.usual_level(name)
-        label = f"{species_label(draft, name)} at the inlet"
+        label = f"Inlet {name if is_named_by_the_user(draft) else name.replace('_', ' ')}"
         levels[path] = quantity(draft, path, label, unit_text(usual), Start(usual))
     others = [
         html.H3("The other species"),

@@ -80,7 +80,10 @@ def supplies(draft: Draft) -> list[FileSupply]:
         found[each.node, in_files[each.species]] = (each.type, level, "from the file")
     # An .msx file's first species is no more telling than the others.
     supplied = {at for at, _ in found} if has_msx(document) else ()
-    empty = {(int(at), names[0]): (_INFLOW, 0.0, "") for at in network.inlets if at not in supplied}
+    # Water that enters at a junction has none of a model's usual levels, which has to show.
+    expected = [names[0], *(name for name in draft.dosable if draft.usual_levels.get(name))]
+    inlets = [int(at) for at in network.inlets if at not in supplied]
+    empty = {(at, name): (_INFLOW, 0.0, "") for at in inlets for name in expected}
     found = empty | found
     return [
         FileSupply(

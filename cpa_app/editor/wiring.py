@@ -89,7 +89,8 @@ def respond(order: dict[str, Any], values: orders.Values, saved: Any) -> dict[st
             {"field": error.field, "cause": in_form_words(error.cause)},
             "",
         )
-    changes["parts"] = _redrawn(on_screen, draft)
+    # A file that the server has again changes the form, and not the draft.
+    changes["parts"] = _redrawn(None if order["do"] == "open-file" else on_screen, draft)
     if draft.complication and not before.complication and asks_for_automaton(draft.document):
         outcome.message = f"{outcome.message}\n{why_sampled(draft)}".strip()
     # Order counts too: it says which species is first.

@@ -102,10 +102,12 @@ def test_the_browser_holds_no_text_and_files_and_links_hold_all_of_it(empty_cach
     fragment = links.to_fragment(scenario_of(case).to_dict())
     assert fragment in tab.send("link").message
     shutil.rmtree(empty_cache / "networks")
-    assert 'Open "small.inp" again' in tab.send().problem["cause"]
+    tab = Tab(tab.saved)
+    assert 'Open "small.inp" again' in tab.problem["cause"]
     assert 'Open "iron.msx" again' in tab.open_file("small.inp", NETWORK).problem["cause"]
     assert tab.open_file("iron.msx", MSX).problem is None
     assert tab.case == case
+    assert tab.control("chemistry.parameters.Kb.median").value == "0.2"
     assert Tab().open_file("case.toml", saved).case == case
     assert Tab().send("open-link", fragment=fragment).case == case
 

@@ -152,6 +152,16 @@ def test_a_network_offers_demand_and_only_the_factors_that_apply():
     assert tab.set("chemistry.model", "file").case == case
     tab.set("chemistry.model", "chlorine").press("Make Bulk decay uncertain")
     assert get(tab.case, "chemistry.parameters.bulk_decay.median") == "0.3 /day"
+    assert "network.bulk_factor" not in [each.id["path"] for each in tab.controls()]
+
+
+def test_a_source_of_a_later_species_goes_with_its_model():
+    tab = Tab().open_file("town.inp", REACTING).set("chemistry.model", "chlorine-thm")
+    tab.press("Give a distribution to chlorine at R")
+    case = tab.press("Give a distribution to slow_reactant at Well").case
+    assert case["sources"][1]["high"] == "2.4 mg/L"
+    assert tab.set("chemistry.model", "lead").case["sources"] == case["sources"][:1]
+    assert tab.set("chemistry.model", "chlorine-thm").case == case
 
 
 def test_an_example_with_an_uncertain_demand_stops_passing_for_the_example():
