@@ -57,7 +57,7 @@ def template() -> dict[str, Any]:
         "zeroline": False,
         "automargin": True,
         # Plotly's own "5n" and "2µ" would be read as part of the unit.
-        "exponentformat": "power",
+        "exponentformat": "e",
         "minexponent": 4,
         "tickfont": {"color": MUTED},
         "title": {"standoff": 8, "font": {"size": 12, "color": MUTED}},
