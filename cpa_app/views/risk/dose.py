@@ -13,7 +13,7 @@ from cpa_app.session.advice import dose_of, dose_question, source_nodes
 from cpa_app.session.case import Case, View
 from cpa_app.ui import components as ui
 from cpa_app.ui.browser import in_browser
-from cpa_app.ui.display import clock, unit_text
+from cpa_app.ui.display import unit_text
 from cpa_app.views.risk import asking
 from cpa_core.risk.presets import usual_upper_limit
 from cpa_core.scenario import Scenario
@@ -24,7 +24,7 @@ FORM = "risk-dose-form"
 _NAME = "risk-dose"
 _FIELDS = ("places", "measure", "source", "upper")
 _MEASURES = {"reading": "Each reading", "any": "At least once"}
-_USUAL_TRIALS, _SECONDS_WORTH_TELLING = 14, 20
+_USUAL_TRIALS = 14
 
 
 def layout() -> html.Section:
@@ -70,10 +70,9 @@ def show(view: View) -> asking.Showing:
         words = "The case has no source of its own to change. Add one under Sources."
         return asking.Showing([ui.notice("info", words)])
     if not (dose := dose_of(view)):
-        seconds = _USUAL_TRIALS * case.result.simulate_seconds
-        time = clock(float(f"{seconds / 60:.1g}") / 60)
-        cost = html.P(f"The search runs the case a dozen times or more: roughly {time}.")
-        return asking.Showing([cost] * (seconds > _SECONDS_WORTH_TELLING), dose_question(view))
+        minutes = round(_USUAL_TRIALS * case.result.simulate_seconds / 60)
+        cost = html.P(f"The search runs the case a dozen times or more: roughly {minutes} min.")
+        return asking.Showing([cost] * bool(minutes), dose_question(view))
     first: Any
     first, *rest = dose_words(dose)
     if not dose.is_found:

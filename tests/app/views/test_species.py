@@ -59,6 +59,7 @@ def test_the_report_and_the_workbook_have_every_species(scenario):
     means = {row[0]: float(row[2]) for row in summary.species_table(view).rows}
     assert means["tiny"] == pytest.approx(1e-12 * means["cL2"], rel=0.02, abs=0)
     assert means["Debt"] == pytest.approx(means["cL2"] - 2, abs=0.02)
+    assert "<b>/L" not in report_html(view, {})
     assert "of cL2" in figures.titles(view)["curve"]
     book = load_workbook(BytesIO(workbook_bytes(view)))
     assert [name for name in book.sheetnames if "Distribution" in name] == [
