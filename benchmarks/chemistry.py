@@ -94,7 +94,9 @@ def msx_seconds(scenario: Scenario, text: str, hours: float) -> float:
 
 def plain_runs(result: Result, species: str) -> float:
     """Return the independent runs whose error at the readings' medians would be this result's."""
-    ratios = result.variance_ratios[result.axis(species), :, :, result.variance_ratios.shape[-1] // 2]
+    ratios = result.variance_ratios[
+        result.axis(species), :, :, result.variance_ratios.shape[-1] // 2
+    ]
     varies = (result.quantile(0.9, species) > 1.05 * result.quantile(0.1, species)).to_numpy()
     return result.runs / ratios[varies].mean()
 
@@ -108,7 +110,9 @@ def speed(folder: Path, hours: float, store: Store) -> None:
         result, cpu, wall = timed(lambda: run(scenario, store=store))  # noqa: B023
         equal, each = plain_runs(result, judged), msx_seconds(scenario, text, hours)
         ours = (f"{result.runs:,}", f"{wall:.1f}", f"{cpu:.1f}", f"{equal:,.0f}", f"{each:.1f}")
-        print_row([name, *ours, f"{equal * each / CORES / wall:,.0f}", f"{equal * each / cpu:,.0f}"])
+        print_row(
+            [name, *ours, f"{equal * each / CORES / wall:,.0f}", f"{equal * each / cpu:,.0f}"]
+        )
 
 
 def main() -> None:

@@ -43,6 +43,11 @@ def jobs_are_waiting() -> bool:
     return len(board.tickets()) > board.settings.max_jobs
 
 
+def job_seconds() -> int:
+    """Return, in a callback, how long the server lets a job run."""
+    return flask.current_app.extensions["cpa_jobs"].board.settings.job_seconds
+
+
 def register_job(
     name: str, work: Work, is_quick: Callable[[dict[str, Any]], bool] = lambda request: False
 ) -> None:

@@ -9,11 +9,12 @@ from cpa_app.downloads.advice import DOSE_TITLE, dose_chart, dose_words, is_boun
 from cpa_app.editor.draft import Draft
 from cpa_app.editor.orders import note_edits
 from cpa_app.editor.paths import get
+from cpa_app.jobs import job_seconds
 from cpa_app.session.advice import dose_of, dose_question, source_nodes
 from cpa_app.session.case import Case, View
 from cpa_app.ui import components as ui
 from cpa_app.ui.browser import in_browser
-from cpa_app.ui.display import unit_text
+from cpa_app.ui.display import clock, unit_text
 from cpa_app.views.risk import asking
 from cpa_core.risk.presets import usual_upper_limit
 from cpa_core.scenario import Scenario
@@ -61,6 +62,21 @@ def layout() -> html.Section:
     )
 
 
+def _cost(case: Case) -> list[Any]:
+    """Say how long the search takes, if that is long, and whether the server would stop it."""
+    if not (minutes := round(_USUAL_TRIALS * case.result.simulate_seconds / 60)):
+        return []
+    words = f"The search runs the case a dozen times or more: roughly {minutes} min."
+    if 60 * minutes <= (limit := job_seconds()):
+        return [html.P(words)]
+    instead = "Shorten the run, or save the file and use the cpa dose command."
+    return [
+        ui.notice(
+            "warning", f"{words} This server stops a job after {clock(limit / 3600)}. {instead}"
+        )
+    ]
+
+
 def show(view: View) -> asking.Showing:
     """Return the level if it has been found for this case and these controls, or else the offer."""
     case = view.case
@@ -70,9 +86,7 @@ def show(view: View) -> asking.Showing:
         words = "The case has no source of its own to change. Add one under Sources."
         return asking.Showing([ui.notice("info", words)])
     if not (dose := dose_of(view)):
-        minutes = round(_USUAL_TRIALS * case.result.simulate_seconds / 60)
-        cost = html.P(f"The search runs the case a dozen times or more: roughly {minutes} min.")
-        return asking.Showing([cost] * bool(minutes), dose_question(view))
+        return asking.Showing(_cost(case), dose_question(view))
     first: Any
     first, *rest = dose_words(dose)
     if not dose.is_found:

@@ -95,7 +95,9 @@ def advancing(system: System, in_water: int) -> list[Any]:
         While(left, [Assign({h: (h * growth)("min", left)})], once=True),
         While(is_stuck, [Assign(marked | {failed: 1, left: 0})], once=True),
     ]
-    walls = {system.held(at): each for at, each in zip(moving, tolerances, strict=True) if at >= in_water}
+    walls = {
+        system.held(at): each for at, each in zip(moving, tolerances, strict=True) if at >= in_water
+    }
     ahead, misfit = _midpoint(y, rates, tolerances, walls)
     is_done = 1e-300 - misfit
     quick = {
@@ -109,7 +111,9 @@ def advancing(system: System, in_water: int) -> list[Any]:
     ]
 
 
-def _midpoint(y: list[Term], rates: list[Term], tolerances: list[Term], walls: dict[Term, Term]) -> tuple[list[Term], Term]:
+def _midpoint(
+    y: list[Term], rates: list[Term], tolerances: list[Term], walls: dict[Term, Term]
+) -> tuple[list[Term], Term]:
     """Return the values after one step, and a term that is 0 if they are accurate.
 
     With the slopes k₁ and k₂, the step's error is about (k₂ − k₁)² / |k₁|. In the water it has
@@ -121,7 +125,9 @@ def _midpoint(y: list[Term], rates: list[Term], tolerances: list[Term], walls: d
         allowed = _OF_THE_MIDPOINT[bool(walls)] * old("max", new) + walls.get(old, 0)
         misfit += ((second - first) ** 2 - allowed * (abs(first) + allowed))("max", 0)
         if first.reads(y):
-            misfit += (abs(first) - _MIDPOINT_CHANGE * old - _TOLERANCES_IN_A_FALL * tolerance)("max", 0)
+            misfit += (abs(first) - _MIDPOINT_CHANGE * old - _TOLERANCES_IN_A_FALL * tolerance)(
+                "max", 0
+            )
     return ahead, misfit
 
 

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from html import unescape
 from io import BytesIO
 
@@ -87,6 +88,16 @@ def test_when_no_level_does_it_there_is_nothing_to_apply():
     content = str(dose.show(view).content)
     assert "No level does it." in content
     assert "Apply" not in content
+
+
+def test_a_search_that_the_server_would_stop_is_warned_of(monkeypatch):
+    monkeypatch.setattr(dose, "job_seconds", lambda: 900)
+    case = (view := view_of(MAIN)).case
+    for seconds, is_warned in ((30, False), (90, True)):
+        vars(case)["result"] = replace(case.result, simulate_seconds=seconds)
+        content, question = dose.show(view)
+        assert ("stops a job after 15 min" in str(content)) == is_warned
+        assert question == dose_question(view)
 
 
 def test_a_wrong_upper_limit_is_named_as_the_form_names_it():
