@@ -35,9 +35,9 @@ class ValueRanges:
     display_maxima: tuple[float, ...]
 
 
-def round_up(value: float, ladder: Sequence[float] = _LADDER) -> float:
-    """Return the first rung, in any decade, that is not under `value`."""
-    if value < 1e-20:
+def round_up(value: float, ladder: Sequence[float] = _LADDER, least: float = 1e-20) -> float:
+    """Return the first rung, in any decade, that is not under `value`; under `least`, 1."""
+    if value < least:
         return 1.0
     decade = 10.0 ** math.floor(math.log10(value))
     return tidy(next(rung for rung in ladder if rung * decade >= value * (1 - 1e-6)) * decade)
@@ -110,9 +110,9 @@ def ladder_edges(top: float, fineness: float = 1.0) -> np.ndarray:
     edges: list[float] = []
     high = last_rung = round_up(top)
     while high > 0:
-        low = round_up(high / 3) if high > last_rung / 900 else 0.0
+        low = round_up(high / 3, least=0) if high > last_rung / 900 else 0.0
         wanted = 0.0042 * math.sqrt(last_rung * (low + high) / 2) / fineness
-        width = round_up(wanted, (1, 2, 2.5, 5, 10))
+        width = round_up(wanted, (1, 2, 2.5, 5, 10), least=0)
         count = max(1, round((high - low) / width))
         edges += [tidy(edge) for edge in np.linspace(high, low, count + 1)[:-1]]
         high = low
