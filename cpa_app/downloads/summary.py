@@ -222,7 +222,14 @@ def species_table(view: View) -> TextTable | None:
         else:
             tables = [result.mean(name), *(result.quantile(p, name) for p in (0.05, 0.5, 0.95))]
             values = [each.iat[0, 0] for each in tables]
-        amounts = (number(each, 3) for each in case.display.amount(axis, values))
+        # A main's measures come from its classes, and the lowest cannot tell a trace from none.
+        zero, least = case.display.amount(axis, result.partition.edges[axis][:2])
+        amounts = (
+            f"under {number(least, 3)}"
+            if not (result.nodes or zero) and each < least
+            else number(each, 3)
+            for each in case.display.amount(axis, values)
+        )
         rows.append([case.display.species(axis), case.display.unit(axis), *amounts])
     headers = ["Species", "Unit", "Mean", "5th percentile", "Median", "95th percentile"]
     return TextTable(headers, rows)

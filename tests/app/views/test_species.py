@@ -71,6 +71,12 @@ def test_the_report_and_the_workbook_have_every_species(scenario):
     assert named == set(scenario.chemistry.species)
 
 
+def test_a_species_that_is_absent_is_not_given_the_middle_of_its_class():
+    view = view_of(msx_main().replace({"chemistry.parameters.k": 0}))
+    name, _, *amounts = summary.species_table(view).rows[-1]
+    assert (name, {each.split()[0] for each in amounts}) == ("doc", {"under"})
+
+
 def test_the_map_and_its_file_keep_negative_and_tiny_values():
     case = view_of(msx_network()).case
     for axis in (1, 2):
