@@ -24,7 +24,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["automaton.md", "library.md", "networks.md"])
+@pytest.mark.parametrize("page", ["automaton.md", "library.md", "networks.md", "uncertainty.md"])
 def test_the_manuals_sessions_print_what_it_shows(page):
     sessions = "\n".join(blocks(page, "pycon"))
     examples = doctest.DocTestParser().get_doctest(sessions, {}, page, None, 0)
@@ -43,7 +43,12 @@ def test_the_readmes_example_agrees_with_monte_carlo(capsys):
 
 def test_every_piece_of_toml_fits_into_a_scenario_that_runs():
     whole, *pieces = map(
-        tomllib.loads, blocks("scenario.md", "toml") + blocks("chemistry.md", "toml")
+        tomllib.loads,
+        [
+            each
+            for page in ("scenario.md", "chemistry.md", "uncertainty.md")
+            for each in blocks(page, "toml")
+        ],
     )
     keys = {Scenario.from_dict(whole).key}
     for piece in pieces:

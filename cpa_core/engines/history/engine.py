@@ -91,8 +91,8 @@ class History(Engine):
         matrix = sparse.csr_array(
             finder.readings[::-1], (len(finder.extents), len(finder.columns.laws))
         )
-        peak = (matrix @ _highs(scenario)).max(initial=0)
-        classes, shown = pilot_partitions(scenario, [(0, peak)], len(reported))
+        peaks = (matrix @ _highs(scenario)).reshape(-1, len(names)).max(axis=0)
+        classes, shown = pilot_partitions(scenario, [0], [peaks.max()], peaks[None, reported])
 
         shape, kept = (len(frames), len(names)), np.searchsorted(frames, scenario.frames)
         class_rows = np.full(shape, -1)

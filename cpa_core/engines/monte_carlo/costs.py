@@ -22,11 +22,11 @@ _PER_MIXTURE, _PER_NODE_READING = 0.2e-9, 0.5e-9
 _PER_REACTION, _PER_OPERATION = 1e-9, 0.06e-9
 _CONTACTS_A_MIXTURE = {True: 80, False: 6}
 """In midpoint steps: with a wall that holds something, and without."""
-_PER_WALKED_MIXTURE, _PER_SOLVED_NODE_HOUR, _PER_DRAW = 80e-9, 1.5e-6, 1e-3
+_PER_WALKED_MIXTURE, _PER_SOLVED_VALUE, _PER_DRAW = 80e-9, 0.2e-6, 1e-3
 _USUAL_REFINEMENT = 4
 _SLOTS_A_LINK = {True: 40, False: 100}
 """With a tape that is kept, and with any other."""
-_MOST_GROUPS, _FEWEST_GROUPS = 64, 4
+_MOST_GROUPS, _FEWEST_GROUPS, _FLOWS_IN_A_BATCH = 64, 4, 30_000_000
 
 
 def places(scenario: Scenario) -> int:
@@ -47,6 +47,8 @@ def flow_groups(scenario: Scenario) -> int:
     if not scenario.uncertain_flows:
         return 1
     fitting = PATIENCE_SECONDS / FIRST_BATCHES / (seconds_a_run(scenario) * sharing(scenario))
+    if scenario.network:
+        fitting = min(fitting, _FLOWS_IN_A_BATCH / _solved_values(scenario))
     return int(np.clip(2 ** math.floor(math.log2(fitting)), _FEWEST_GROUPS, _MOST_GROUPS))
 
 
@@ -58,11 +60,16 @@ def seconds_a_run(scenario: Scenario) -> float:
         return seconds
     drawing = _PER_DRAW
     if scenario.network:
-        hours, substeps = scenario.steps * scenario.step_min / 60, plan_settings(scenario).substeps
-        drawing += places(scenario) * (
-            hours * _PER_SOLVED_NODE_HOUR + substeps * _PER_WALKED_MIXTURE
-        )
+        mixtures = places(scenario) * plan_settings(scenario).substeps
+        drawing += _solved_values(scenario) * _PER_SOLVED_VALUE + mixtures * _PER_WALKED_MIXTURE
     return (drawing + seconds * max(WIDTH, sharing(scenario))) / sharing(scenario)
+
+
+def _solved_values(scenario: Scenario) -> float:
+    """Return about how many flows and demands one draw has. Controls double them."""
+    network = scenario.supply.layout
+    solutions = 2 * 60 * scenario.steps * scenario.step_min / max(network.times_s["flow_step"], 1)
+    return max(solutions, 1) * (len(network.link_names) + 2 * len(network.node_names))
 
 
 def _per_reaction(scenario: Scenario) -> float:

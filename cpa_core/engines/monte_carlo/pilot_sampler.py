@@ -43,10 +43,10 @@ class PilotSampler(PathSampler):
     def of(cls, paths: NetworkPaths | MainPaths, lanes: int) -> "PilotSampler":
         """Find the classes from a pilot batch, which is the same for every seed."""
         scenario, follower = paths.scenario, Follower(paths)
-        edges, ends = _pilot(follower)
-        places = costs.places(scenario)
-        reported = len(scenario.supply.report_nodes) if scenario.network else places
-        classes, joint = pilot_partitions(scenario, ends, reported)
+        (edges, lows, peaks), places = _pilot(follower), costs.places(scenario)
+        shown = peaks[:, scenario.network.report_nodes] if scenario.network else peaks
+        classes, joint = pilot_partitions(scenario, lows, peaks.max(axis=1), shown)
+        reported = shown.shape[1]
         readings, breaches = ReadingCounter.of(scenario, classes, joint, reported, np.float32), None
         if scenario.risk:
             own = classes.edges[scenario.chemistry.species.index(scenario.risk.species)]
@@ -109,8 +109,8 @@ class PilotSampler(PathSampler):
         return labels | {"nodes": nodes, "notes": notes, "build_seconds": paths.plan.build_seconds}
 
 
-def _pilot(follower: Follower) -> tuple[np.ndarray, np.ndarray]:
-    """Return the class edges of every kept reading of a network, and each species' two ends."""
+def _pilot(follower: Follower) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a network's edges for each reading, each species' lowest, and its highest by place."""
     scenario, random = follower.paths.scenario, np.random.default_rng(_PILOT_SEED)
     runs, extremes = (1, 0) if scenario.is_certain else (PILOT_RUNS, _EXTREME_RUNS)
     [draw] = make_draws(scenario, runs, min(runs, costs.flow_groups(scenario)), random)
@@ -122,19 +122,20 @@ def _pilot(follower: Follower) -> tuple[np.ndarray, np.ndarray]:
     def inputs(first: int, count: int) -> np.ndarray:
         return np.concatenate([drawn(first, count), np.tile(extreme, (count, 1, 1))], axis=-1)
 
-    edges, ends = np.empty(0), np.zeros((len(scenario.kept_species), 2))
+    edges, peaks = np.empty(0), np.zeros((len(scenario.kept_species), costs.places(scenario)))
+    least = np.zeros(len(peaks))
     for first, readings in follower.blocks(inputs, runs + extremes, follower.flows(draw)):
-        ends[:, 0] = np.minimum(ends[:, 0], readings.min(axis=(1, 2, 3)))
-        ends[:, 1] = np.maximum(ends[:, 1], readings.max(axis=(1, 2, 3)))
-        require_finite(scenario.chemistry, ends)
+        least = np.minimum(least, readings.min(axis=(1, 2, 3)))
+        peaks = np.maximum(peaks, readings.max(axis=(1, 3)))
+        require_finite(scenario.chemistry, peaks - least[:, None])
         if scenario.network:
             rows = slice(*np.searchsorted(scenario.frames, [first, first + readings.shape[1]]))
             kept = readings[:, scenario.frames[rows] - first, :, :runs]
             found = kept if scenario.is_certain else pilot_edges(kept)
             if not edges.size:
-                edges = np.empty((len(ends), len(scenario.frames), *found.shape[2:]), np.float32)
+                edges = np.empty((len(peaks), len(scenario.frames), *found.shape[2:]), np.float32)
             edges[:, rows] = found
     if scenario.uncertain_flows:
-        is_an_input = np.isclose(ends[:, 1:], highs.T, 1e-4, 0).any(axis=1)
-        ends[~is_an_input] *= _ROOM_FOR_FLOWS
-    return edges, ends
+        is_an_input = np.isclose(peaks.max(axis=1)[:, None], highs.T, 1e-4, 0).any(axis=1)
+        peaks[~is_an_input] *= _ROOM_FOR_FLOWS
+    return edges, least, peaks

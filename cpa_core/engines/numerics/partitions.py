@@ -15,6 +15,7 @@ from cpa_core.support.units import tidy
 
 _DISPLAY_CLASSES = (40, 50)
 _JOINT_ENTRIES = 24_000_000
+_USUAL_PLACES = (0.6, 0.25)
 _WALL_CLASSES, _EVEN_CLASSES = 384, 500
 _RESOLUTION = {1: (25,), 2: (5, 5)}
 _FITS_IN_THE_BOX = 0.999
@@ -117,14 +118,23 @@ def display_partition(scenario: Scenario, partition: Partition, readings: int = 
 
 
 def pilot_partitions(
-    scenario: Scenario, ends: ArrayLike, places: int
+    scenario: Scenario, lows: ArrayLike, peaks: ArrayLike, reported: np.ndarray
 ) -> tuple[Partition, Partition]:
-    """Return the classes of the marginals and of the joint law, from each species' two ends."""
-    kept, fine, even = len(scenario.frames) * places, [], []
-    for low, peak in np.asarray(ends):
+    """Return the classes of the marginals and of the joint law.
+
+    They follow from each species' lowest and highest value, and its highest at each report
+    location: `reported` is (species, locations).
+    """
+    kept, fine, even = len(scenario.frames) * reported.shape[1], [], []
+    for low, peak, by_place in zip(np.asarray(lows), np.asarray(peaks), reported, strict=True):
         # A little over a round number is rounding, and only widens the last class.
-        edges = ladder_edges(round_up(peak / 1.001))
+        edges = ladder_edges(top := round_up(peak / 1.001))
         edges = edges[: max(np.searchsorted(edges, peak / 1.001) + 1, 2) if peak > 0 else None]
+        # Beside a strong source, the other places' readings would share a few classes.
+        for usual in np.quantile(by_place, _USUAL_PLACES, method="lower"):
+            if 1e-9 * peak < usual < top / 20:
+                top = round_up(usual)
+                edges = np.append(ladder_edges(top), edges[edges > top * (1 + 1e-9)])
         if low < -1e-9 * peak:
             # Only a formula or an equilibrium can be negative.
             width = round_up((peak - low) / _EVEN_CLASSES, (1, 2, 2.5, 5, 10))

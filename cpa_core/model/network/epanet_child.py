@@ -26,7 +26,7 @@ _OPTIONS = {
     **{"head_loss": 7, "viscosity": 13, "diffusivity": 18, "bulk_order": 19},
     **{"wall_order": 20, "tank_order": 21, "potential": 22},
 }
-_TIMES = {"duration": 0, "pattern_step": 3, "pattern_start": 4, "report_step": 5}
+_TIMES = {"duration": 0, "flow_step": 1, "pattern_step": 3, "pattern_start": 4, "report_step": 5}
 _TANK, _FROM_FRESH_FLOWS = 2, 10
 NEXT_SOLUTION = "Next solution"
 """In the report. `hydraulics` spells it again, to keep EPANET out of the parent process."""

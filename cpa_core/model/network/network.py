@@ -95,7 +95,7 @@ class Network:
     flow_unit_m3_per_s: float
     length_unit_m: float
     times_s: dict[str, int]
-    """The file's `duration`, `report_step`, `pattern_step` and `pattern_start`."""
+    """The file's `duration`, `flow_step`, `report_step`, `pattern_step` and `pattern_start`."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and self.digest == other.digest

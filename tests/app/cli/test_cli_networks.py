@@ -91,16 +91,36 @@ def test_a_plan_is_built_listed_exported_and_imported(cpa):
     assert "its flows differ" in cpa("cache import forged.cpalf", 2)
 
 
+def test_the_ranking_and_the_dose_have_commands(cpa):
+    case = CASE.replace("[run]", '[run]\nwarm_up = "3 h"')
+    Path("case.toml").write_text(case)
+    ranking = json.loads(cpa("rank case.toml --at B --runs 4000 --json"))
+    assert [(row["path"], round(row["total"])) for row in ranking["table"]] == [("sources.1", 1)]
+    assert "the source at R (sources.1)" in cpa("rank case.toml --at B --runs 400")
+    assert '--at: the network has no node "Z"' in cpa("rank case.toml --at Z", 2)
+
+    assert "The highest source level" in cpa("dose case.toml --at R --out dosed.toml")
+    cpa("run dosed.toml --risk r.csv")
+    peak = pd.read_csv("r.csv").set_index("node").loc["R", "peak_probability"]
+    assert 0.04 < peak <= 0.05
+    Path("case.toml").write_text(f'{CASE}side = "lower"')
+    cpa("dose case.toml --at G --out none.toml", 1)
+    assert not Path("none.toml").exists()
+
+
 def test_dask_gives_the_same_runs_and_the_same_sweep(cpa):
+    Path("demand.toml").write_text(CASE.replace("[[sources]]", "demand_noise = 0.2\n[[sources]]"))
+    demand = "run demand.toml --runs 16 --summary {0}d.csv"
     sampling = "run case.toml --engine monte-carlo --runs 200 --summary {0}s.csv --risk {0}r.csv"
     sweep = 'sweep case.toml --runs 64 --vary "sources.1.high=0.5 mg/L,1 mg/L" --out {0}w.csv'
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
     with LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
-        for line in (sampling, sweep):
+        for line in (sampling, sweep, demand):
             cpa(f"{line.format('far-')} --scheduler {cluster.scheduler_address}")
     cpa(sampling.format(""))
     cpa(sweep.format("") + " --workers 1")
-    for name in ("s.csv", "r.csv", "w.csv"):
+    assert "on 16 draws of the flows" in cpa(demand.format(""))
+    for name in ("s.csv", "r.csv", "w.csv", "d.csv"):
         assert Path(name).read_text() == Path(f"far-{name}").read_text()
     at_source = pd.read_csv("w.csv").query("node == 'R' and time_h == 6")
     assert at_source["mean"].tolist() == pytest.approx([0.35, 0.6])

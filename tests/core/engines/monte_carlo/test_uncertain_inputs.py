@@ -229,3 +229,14 @@ def test_a_case_with_all_of_these_survives_its_file():
     scenario = on_the_line(chemistry=IN_A_FILE, network={"demand_noise": 0.1})
     assert Scenario.from_toml(scenario.to_toml()).key == scenario.key
     assert scenario.uncertain_inputs == ("chemistry.parameters.K", "network.demand_noise")
+
+
+@pytest.mark.parametrize("engine", ["automaton", "monte-carlo"])
+def test_a_strong_source_at_one_node_leaves_the_others_their_classes(engine):
+    weak = {"node": "R", "kind": "uniform", "low": "1 ug/L", "high": "2 ug/L"}
+    strong = {"node": "G", "type": "booster", "kind": "constant", "value": "50 mg/L"}
+    result = run(
+        networks.scenario(networks.loops(), sources=[weak, strong], run={"duration": "2 h"}),
+        engine=engine,
+    )
+    assert result.exceedance(0.00125).iloc[-1]["R"] == pytest.approx(0.75, abs=0.01)
