@@ -73,17 +73,17 @@ def supplies(draft: Draft) -> list[FileSupply]:
             levels[:] = level_of(law) if law else 0
         elif files and files.initial and name in in_files:
             levels, origin = files.initial.at_nodes[in_files.index(name)], "from the file"
-        for at in np.flatnonzero((network.node_kinds == RESERVOIR) & (levels > 0)):
+        # A model's usual species come with a well's water too.
+        has_it = (network.node_kinds == RESERVOIR) | bool(draft.usual_levels.get(name))
+        for at in np.intersect1d(network.inlets, np.flatnonzero(has_it & (levels > 0))):
             found[int(at), name] = (_INFLOW, float(levels[at]), origin)
     for each in files.sources if files else ():
         level = each.strength * float(np.mean(each.pattern))
         found[each.node, in_files[each.species]] = (each.type, level, "from the file")
     # An .msx file's first species is no more telling than the others.
     supplied = {at for at, _ in found} if has_msx(document) else ()
-    # Water that enters at a junction has none of a model's usual levels, which has to show.
-    expected = [names[0], *(name for name in draft.dosable if draft.usual_levels.get(name))]
     inlets = [int(at) for at in network.inlets if at not in supplied]
-    empty = {(at, name): (_INFLOW, 0.0, "") for at in inlets for name in expected}
+    empty = {(at, names[0]): (_INFLOW, 0.0, "") for at in inlets}
     found = empty | found
     return [
         FileSupply(

@@ -28,10 +28,11 @@ def make_doses(scenario: Scenario, plan: Plan) -> Doses:
                 row, gain = ONES, own
             if (node, species) not in replaced:
                 rows.append((node, ADD, species, row, np.full(len(times) - 1, gain)))
+    given = {(each.node, each.species) for each in supply.sources if each.type == "concentration"}
     # A shipped model's reactants are in any water, and so in that of a well.
     for species in np.flatnonzero(scenario.chemistry.usual_levels).tolist():
         for node in network.inlets[network.node_kinds[network.inlets] == JUNCTION].tolist():
-            if (node, species) not in replaced:
+            if (node, species) not in given:
                 gains = _gains(network, plan, NodeSource(node, "concentration"))
                 rows.append(
                     (
