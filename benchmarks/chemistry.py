@@ -20,7 +20,7 @@ from cpa_core.model.chemistry.msx_text import parse_msx
 from cpa_core.model.network.network import RESERVOIR, read_network
 from tests.helpers import epanet_network
 
-HOLD_H, MSX_RUNS = 6, 2
+HOLD_H = 6
 SPEED_CASES = {
     "arsenic_wall": ("AS3", ("Ka", "Kb"), "AS5"),
     "net3-nh2cl": ("NH2CL", ("S1", "S2"), "cNH2CL"),
@@ -85,11 +85,10 @@ def msx_seconds(scenario: Scenario, text: str, hours: float) -> float:
     network, step = scenario.to_dict()["network"]["content"], re.search(r"TIMESTEP\s+(\d+)", text)
     with epanet_network.msx_solver(network, text, hours, int(step[1])) as solver:
         started = time.process_time()
-        for _ in range(MSX_RUNS):
-            solver.MSXinit(0)
-            while solver.MSXstep()[1] > 0:
-                pass
-        return (time.process_time() - started) / MSX_RUNS
+        solver.MSXinit(0)
+        while solver.MSXstep()[1] > 0:
+            pass
+        return time.process_time() - started
 
 
 def plain_runs(result: Result, species: str) -> float:

@@ -79,6 +79,8 @@ def _dose(scenario: Scenario, options: argparse.Namespace, how: dict[str, Any]) 
         require_writable(options.out, "--out")
     chosen = {name: getattr(options, name) for name in ("measure", "source", "upper_limit")}
     dose = find_dose(scenario, options.at, **chosen, **how)
+    for note in dose.notes:
+        print(f"Note: {note}", file=sys.stderr)
     if options.out and dose.is_found:
         with output_file(options.out, "--out") as file:
             file.write(scenario.replace(dose.changes).to_toml())

@@ -17,7 +17,8 @@ from cpa_app.ui.wording import counted
 from cpa_core.model.network.network import JUNCTION, RESERVOIR, TANK
 from cpa_core.risk.sentences import hours_text
 from cpa_core.scenario import Scenario
-from cpa_core.scenario.scenario import parse_toml, with_notes
+from cpa_core.scenario.document import parse_toml
+from cpa_core.scenario.scenario import with_notes
 from cpa_core.support.errors import InputError, quoted
 from cpa_core.support.text import decode_with_encoding, encoding_notes
 

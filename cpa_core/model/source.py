@@ -105,7 +105,7 @@ def read_inlet(table: Fields, chemistry: Chemistry, step_min: float, steps: int)
     levels = table.table("background").only(*others)
     backgrounds = tuple(
         read_law(levels, name, chemistry.unit(name), chemistry.usual_level(name))
-        if name in others
+        if name != chemistry.species[species]
         else Constant(0.0)
         for name in chemistry.in_water
     )

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from cpa_core.samples import read_samples
-from cpa_core.scenario.scenario import MAX_FILE_BYTES, Scenario, parse_toml, with_notes
+from cpa_core.scenario.document import MAX_FILE_BYTES, parse_toml
+from cpa_core.scenario.scenario import Scenario, with_notes
 from cpa_core.support.errors import InputError, quoted, suggestion
 from cpa_core.support.fields import Fields
 from cpa_core.support.limits import MAX_CHEMISTRY_BYTES, MAX_NETWORK_BYTES, MAX_SOURCES

@@ -3,7 +3,6 @@
 import copy
 import hashlib
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,13 +11,14 @@ import numpy as np
 import tomli_w
 
 from cpa_core.model.chemistry.built_in import MODELS
-from cpa_core.model.chemistry.kinetics import MSX, Chemistry
+from cpa_core.model.chemistry.kinetics import FORMULA, MSX, Chemistry
 from cpa_core.model.chemistry.msx import msx_on_a_main, names_a_file
 from cpa_core.model.chemistry.reading import read_chemistry
 from cpa_core.model.distributions import Constant, Distribution, read_law
 from cpa_core.model.main import Main, read_main
 from cpa_core.model.network.supply import Supply
 from cpa_core.model.source import Source, read_inlet
+from cpa_core.scenario.document import assign, parse_toml
 from cpa_core.scenario.doubts import level_doubts, node_doubts, parameter_doubts, pipe_doubts
 from cpa_core.scenario.network_chemistry import read_substance
 from cpa_core.scenario.network_tables import (
@@ -44,17 +44,12 @@ from cpa_core.scenario.timing import (
     require_within_limits,
     whole_steps,
 )
-from cpa_core.support.documents import TOO_DEEP, load_toml, require_modest
-from cpa_core.support.errors import InputError, quoted
+from cpa_core.support.documents import require_modest
+from cpa_core.support.errors import quoted
 from cpa_core.support.fields import Fields
-from cpa_core.support.limits import MAX_DEPTH, MAX_NETWORK_BYTES, MAX_SCENARIO_BYTES
-from cpa_core.support.text import decode_with_encoding, encoding_notes
 
 FORMAT = 1
 _TABLES = ("pipe", "chemistry", "source", "initial", "run", "automaton", "risk", "display")
-MAX_FILE_BYTES = MAX_SCENARIO_BYTES + MAX_NETWORK_BYTES
-_CARRIED_NETWORK = re.compile(r'^content = "(?!"")(?:[^"\\\n]++|\\.)*+"$', re.MULTILINE)
-"""As `to_toml` writes it."""
 _OF_A_NETWORK = {"pipe": "network", "source": "sources"}
 _NO_MAIN, _NO_SOURCE = Main((), (), ()), Source(Constant(0.0), 1.0, ())
 
@@ -193,7 +188,7 @@ class Scenario:
         """
         document = self.to_dict()
         for path, value in changes.items():
-            _assign(document, path, value)
+            assign(document, path, value)
         return Scenario.from_dict(document)
 
     def __hash__(self) -> int:
@@ -332,66 +327,12 @@ def with_notes(scenario: Scenario, *notes: str) -> Scenario:
     return replace(scenario, notes=(*scenario.notes, *notes))
 
 
-def parse_toml(content: str | bytes) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """Return the document in a scenario file, and a note if its encoding had to be guessed."""
-    too_large = InputError(
-        "scenario", f"the file is past the limit of {MAX_SCENARIO_BYTES:,} bytes."
-    )
-    if len(content) > MAX_FILE_BYTES:
-        raise too_large
-    text, encoding = (
-        (content, "") if isinstance(content, str) else decode_with_encoding(content, "scenario")
-    )
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    notes, carried = encoding_notes(encoding), _carried_network(text)
-    rest = text[: carried.start()] + text[carried.end() :] if carried else text
-    if len(rest) > MAX_SCENARIO_BYTES:
-        raise too_large
-    try:
-        # A no-break space is pasted for a space, but in a network it may be part of an ID.
-        document = load_toml(rest.replace("\u00a0", " "), "scenario")
-        if carried and isinstance(document.get("network"), dict):
-            document["network"] |= load_toml(carried[0], "scenario")
-        elif carried:
-            document = load_toml(text, "scenario")
-        return document, notes
-    except InputError as error:
-        raise InputError(error.field, " ".join([error.cause, *notes])) from None
-
-
-def _carried_network(text: str) -> re.Match[str] | None:
-    """Find the network's text, which may be large, and not that of a chemistry."""
-    header = re.search(r"(?m)^\[network\]$", text)
-    found = header and _CARRIED_NETWORK.search(text, header.end())
-    return found if header and found and "\n[" not in text[header.end() : found.start()] else None
-
-
 def _read_initial(table: Fields, chemistry: Chemistry) -> tuple[Distribution, ...]:
     table.only(*chemistry.species)
+    for name, equation in zip(chemistry.species, chemistry.in_pipes, strict=True):
+        if name in table and equation.kind == FORMULA and name not in chemistry.dosable:
+            raise table.error(name, "it follows from other species, so it has no value of its own.")
     return tuple(
         read_law(table, name, chemistry.unit(name), chemistry.usual_level(name))
         for name in chemistry.species
     )
-
-
-def _assign(document: dict[str, Any], path: str, value: Any) -> None:
-    parent: Any = document
-    names = path.split(".")
-    if len(names) > MAX_DEPTH or len(path) > 200:
-        raise InputError(f"{path:.60}...", TOO_DEEP if len(names) > MAX_DEPTH else "unknown key.")
-    for depth, name in enumerate(names, start=1):
-        key: str | int = name
-        if isinstance(parent, list) and name.isdecimal() and 1 <= int(name) <= len(parent):
-            key = int(name) - 1
-        elif not isinstance(parent, dict):
-            raise InputError(path, f"the scenario has no {quoted(name)} there.")
-        elif name not in parent:
-            if value is None:
-                return
-            parent[name] = {}
-        if depth < len(names):
-            parent = parent[key]
-        elif value is None:
-            del parent[key]
-        else:
-            parent[key] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cpa_core.engines.monte_carlo import costs, grid
-from cpa_core.engines.monte_carlo.engine import MonteCarlo, make_paths
+from cpa_core.engines.monte_carlo.engine import make_paths
 from cpa_core.engines.monte_carlo.runs import (
     Draw,
     Flows,
@@ -21,6 +21,7 @@ from cpa_core.engines.monte_carlo.runs import (
     inputs_of,
     make_draws,
 )
+from cpa_core.engines.monte_carlo.sizes import batch_lanes
 from cpa_core.engines.numerics.continuous import require_finite
 from cpa_core.risk.sentences import input_text, place_text
 from cpa_core.scenario import Scenario
@@ -134,7 +135,7 @@ def rank_inputs(
 
 def _sizes(scenario: Scenario, variants: int, runs: int | None) -> tuple[int, int]:
     """Return the runs in a batch, and the most batches."""
-    seconds, lanes = costs.seconds_a_run(scenario) * variants, MonteCarlo(scenario).lanes()
+    seconds, lanes = costs.seconds_a_run(scenario) * variants, batch_lanes(scenario)
     pairs = min(costs.PATIENCE_SECONDS / seconds, _MOST_BATCHES * lanes)
     if runs is not None:
         pairs = Fields({"runs": runs}).count("runs", 1, MAX_RUNS) / variants

@@ -11,12 +11,8 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from cpa_core.engines.interface import Engine, Estimate
-from cpa_core.engines.monte_carlo import costs, grid
-from cpa_core.engines.monte_carlo.breach_counts import window_rows
-from cpa_core.engines.monte_carlo.costs import FIRST_BATCHES, LANES
+from cpa_core.engines.monte_carlo import costs, grid, sizes
 from cpa_core.engines.monte_carlo.pilot_sampler import PilotSampler
 from cpa_core.engines.monte_carlo.sampler import PathSampler, RunBatch, Sampler, Totals
 from cpa_core.engines.numerics.continuous import ContinuousModel
@@ -35,23 +31,9 @@ from cpa_core.support.threads import Progress, core_count, map_threads
 Counting = Callable[[PathSampler, Totals, list[RunBatch]], Iterator[int]]
 """Adds batches to the totals, and yields the runs done since it last yielded."""
 
-MEAN_ERROR = 0.007
-"""The share of probability that sampling may put in the wrong one of five classes, on average."""
-STANDARD_ERROR, LIMIT_ERROR = 0.009, 0.0075
-"""Of any one probability, and of the chance of at least one breach."""
-_NETWORK_ERRORS, _LARGE_NETWORK_ERRORS = (0.005, LIMIT_ERROR), (MEAN_ERROR, 0.0095)
-"""The mean error, and that of at least one breach. On a large network, that is ±0.02 at 95%."""
-_SECONDS_OF_A_LARGE_RUN = 0.8e-3
 ONE_PATH_NOTE = "Nothing in this scenario is uncertain, so each reading lies in one class."
-_FEWEST_LANES = 16
-_RUNS_WITH_A_LIMIT = 3072
-"""Enough to tell "under 0.1%"."""
 _GRID_AT_A_LIMIT = 0.3
 """The chance of at least one breach feels a shift of the readings about three times as much."""
-_FREE_SECONDS, _MOST_FREE_RUNS = 0.08, 16_384
-_MOST_CHOSEN_RUNS = 20_480
-_BATCH_BYTES, _MOST_BATCH_BYTES = 60_000_000, 400_000_000
-_USUAL_RUNS = 4096
 _PREVIEW_SECONDS = 1.5
 
 
@@ -100,7 +82,7 @@ class MonteCarlo(Engine):
         return True
 
     def estimate(self) -> Estimate:
-        usual = self._usual_runs()
+        usual = sizes.usual_runs(self.scenario)
         given = Fields({"runs": usual if self.runs is None else self.runs, "seed": self.seed})
         given.count("seed", 0, 2**63 - 1)
         runs, scenario = given.count("runs", 1, MAX_RUNS), self.scenario
@@ -118,7 +100,11 @@ class MonteCarlo(Engine):
         memory = (
             min(12_000 * len(scenario.frames) * places, 230_000_000) + 24 * scenario.steps * places
         )
-        batches = core_count() * self.lanes() * costs.bytes_a_lane(scenario)
+        batches = (
+            core_count()
+            * sizes.batch_lanes(scenario, runs if self.runs else None)
+            * costs.bytes_a_lane(scenario)
+        )
         if scenario.network:
             memory = (
                 places * (100 * species * len(scenario.frames) + 16 * scenario.steps) + 100_000_000
@@ -132,14 +118,14 @@ class MonteCarlo(Engine):
 
     def run(self, store: Store, progress: Progress) -> Result:
         started, runs = time.perf_counter(), None if self.runs is None else int(self.runs)
-        least = self._least_runs()
+        least, lanes = sizes.least_runs(self.scenario), sizes.batch_lanes(self.scenario, runs)
         # More runs give a smaller error, so the grid's has to follow.
-        allowance = min(1.0, math.sqrt(_USUAL_RUNS / (runs or least)))
+        allowance = min(1.0, math.sqrt(sizes.USUAL_RUNS / (runs or least)))
         allowance *= _GRID_AT_A_LIMIT if self.scenario.risk else 1
         resolution = (
             None if self.scenario.network else grid.chosen_resolution(self.scenario, allowance)
         )
-        sampler = make_sampler(self.scenario, resolution, lanes := self.lanes(), store, progress)
+        sampler = make_sampler(self.scenario, resolution, lanes, store, progress)
         totals, wanted, begun = sampler.empty(), runs or least, time.perf_counter()
         shown_at, needed = -math.inf, 0
         while (done := totals.runs) < wanted:
@@ -154,11 +140,13 @@ class MonteCarlo(Engine):
             for more in self.counting(sampler, totals, batches):
                 done += more
                 # Until the first error is known, the usual number is the better guess.
-                goal = wanted if runs or wanted > least else self._usual_runs()
+                goal = wanted if runs or wanted > least else sizes.usual_runs(self.scenario)
                 left = (time.perf_counter() - begun) / done * (goal - done)
                 progress(done / goal, f"Monte Carlo, {done:,} runs{_time_left(left)}")
             if done == wanted and not runs:
-                wanted = min(needed := _runs_needed(sampler, totals), self._most_runs())
+                wanted = min(
+                    needed := sizes.runs_needed(sampler, totals), sizes.most_runs(self.scenario)
+                )
             if self.preview and done < wanted:
                 self.preview(sampler.result(totals, is_final=False))
                 shown_at = time.perf_counter()
@@ -166,65 +154,6 @@ class MonteCarlo(Engine):
         seconds = time.perf_counter() - started - result.build_seconds
         notes = result.notes + _short_of_runs(totals.runs, needed)
         return dataclasses.replace(result, simulate_seconds=seconds, notes=notes)
-
-    def _least_runs(self) -> int:
-        """Return the runs that are made in any case: more where they cost next to nothing."""
-        scenario, batch = self.scenario, dataclasses.replace(self, runs=None).lanes()
-        cheap = (
-            min(_FREE_SECONDS / costs.seconds_a_run(scenario), _MOST_FREE_RUNS) // LANES // 2 * 2
-        )
-        usual = max(
-            FIRST_BATCHES * LANES, int(cheap) * LANES, _RUNS_WITH_A_LIMIT * bool(scenario.risk)
-        )
-        if scenario.uncertain_flows:
-            return FIRST_BATCHES * batch
-        return min(usual, self._most_runs())
-
-    def _usual_runs(self) -> int:
-        least = self._least_runs()
-        usual = 2 * least if self.scenario.uncertain_flows else max(_USUAL_RUNS, least)
-        return min(usual, self._most_runs())
-
-    def _most_runs(self) -> int:
-        """Return the most runs that are chosen unasked; a slow case gets fewer."""
-        scenario, batch = self.scenario, dataclasses.replace(self, runs=None).lanes()
-        if not scenario.complication:
-            return _MOST_CHOSEN_RUNS
-        fitting = min(
-            costs.PATIENCE_SECONDS / costs.seconds_a_run(scenario),
-            _MOST_CHOSEN_RUNS * costs.sharing(scenario)
-            if scenario.uncertain_flows
-            else _MOST_CHOSEN_RUNS,
-        )
-        return batch * max(FIRST_BATCHES, int(fitting / batch) // 2 * 2)
-
-    def lanes(self) -> int:
-        """Return the runs in a batch: many draw more evenly, but several batches tell the error."""
-        scenario, is_network = self.scenario, bool(self.scenario.network)
-        each, seconds = costs.bytes_a_lane(scenario), costs.seconds_a_run(scenario)
-        if each * _FEWEST_LANES > _MOST_BATCH_BYTES * (1 + is_network):
-            raise InputError(
-                "risk.averaged_over" if window_rows(self.scenario) else "pipe.report_every",
-                "this needs too much memory. You can lengthen the Step, have fewer locations "
-                '("Report every" under Main), or average the limit over a shorter time.',
-            )
-        fitting = max(
-            _FEWEST_LANES, 2 ** int(math.log2(_BATCH_BYTES * (1 + 3 * is_network) / each))
-        )
-        most = LANES
-        if scenario.uncertain_flows:
-            most = costs.flow_groups(scenario) * costs.sharing(scenario)
-        elif scenario.complication:
-            # A slow chemistry gets small batches, so that several fit in the time.
-            most = max(
-                _FEWEST_LANES, 2 ** int(math.log2(costs.PATIENCE_SECONDS / FIRST_BATCHES / seconds))
-            )
-        if is_network and seconds > _SECONDS_OF_A_LARGE_RUN and not scenario.uncertain_flows:
-            # From few batches, the largest of thousands of nodes' errors comes out far too high.
-            fitting = min(fitting, LANES // 2)
-        fitting = fitting if scenario.uncertain_flows else min(fitting, LANES)
-        lanes = min(most, fitting, max(1, int(self.runs or MAX_RUNS) // FIRST_BATCHES))
-        return lanes // _FEWEST_LANES * _FEWEST_LANES if lanes > 4 * _FEWEST_LANES else lanes
 
 
 class OnePath(MonteCarlo):
@@ -239,28 +168,6 @@ class OnePath(MonteCarlo):
         result = super().run(store, progress)
         notes = (*result.notes, ONE_PATH_NOTE)
         return dataclasses.replace(result, engine="plug-flow", runs=0, notes=notes)
-
-
-def _runs_needed(sampler: PathSampler, totals: Totals) -> int:
-    """Return the runs, in pairs of whole batches, at which every error would be met."""
-    spread, scenario = sampler.spread(totals), sampler.scenario
-    assert spread
-    in_water = range(len(scenario.chemistry.in_water))
-    edges, ratios = sampler.readings.partition.edges, spread.ratios()
-    binomial = (spread.probabilities * (1 - spread.probabilities)).max(axis=-1)
-    allowed, at_the_limit = MEAN_ERROR, LIMIT_ERROR
-    if scenario.network:
-        is_large = costs.seconds_a_run(scenario) > _SECONDS_OF_A_LARGE_RUN
-        allowed, at_the_limit = _LARGE_NETWORK_ERRORS if is_large else _NETWORK_ERRORS
-    needs = [(spread.mean_error(axis, edges[axis]) / allowed) ** 2 for axis in in_water]
-    needs += [
-        np.quantile((ratios[..., ratios.shape[-1] // 2] * binomial)[in_water], 0.98)
-        / STANDARD_ERROR**2
-    ]
-    if totals.breaches:
-        needs.append(sampler.any_breach_variance(totals).max() / at_the_limit**2)
-    pair = 2 * sampler.lanes
-    return max(totals.runs, pair * math.ceil(max(needs) / pair))
 
 
 def _short_of_runs(runs: int, needed: int) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from cpa_core.engines.monte_carlo.breach_counts import BreachCounter, BreachCoun
 from cpa_core.engines.monte_carlo.counts import Counts, ReadingCounter
 from cpa_core.engines.monte_carlo.draws import SortedDraws
 from cpa_core.engines.monte_carlo.node_counts import NodeCounts
+from cpa_core.engines.monte_carlo.runs import DRAWS
 from cpa_core.engines.monte_carlo.spread import FEWEST_BATCHES, Spread
 from cpa_core.engines.numerics import partitions, ranges
 from cpa_core.engines.numerics.continuous import ContinuousModel, block_length, require_finite
@@ -125,7 +126,8 @@ class PathSampler(ABC):
             rows = np.append(rows[: -1 : math.ceil(len(rows) / _PREVIEW_FRAMES)], rows[-1])
         if spread := self.spread(totals):
             nearest = np.searchsorted((counter.watched[1:] + counter.watched[:-1]) / 2, rows)
-            measures["variance_ratios"] = spread.ratios().astype(np.float32)[:, nearest]
+            sharing = runs / totals.flows[DRAWS] if self.scenario.uncertain_flows else 1
+            measures["variance_ratios"] = spread.ratios(sharing).astype(np.float32)[:, nearest]
         if self.breaches and totals.breaches:
             error = np.sqrt(self.any_breach_variance(totals) / runs)
             measures["breaches"] = self.breaches.breaches(totals.breaches, runs, error)

@@ -30,7 +30,7 @@ class Spread(NamedTuple):
         variances = (squares - sums * means) / (batches - 1) / lanes
         return cls(means / lanes, np.maximum(variances, 0))
 
-    def ratios(self) -> np.ndarray:
+    def ratios(self, sharing: float = 1.0) -> np.ndarray:
         """Return (species, frames, locations, ranges), pooled over classes and nearby frames."""
         # Empty classes repeat an edge, which would count many times over.
         at = np.nonzero(np.diff(self.probabilities, axis=-1, prepend=0) > 0)
@@ -42,8 +42,9 @@ class Spread(NamedTuple):
             for each in (self.variances[at], chances * (1 - chances))
         ]
         found, plain = uniform_filter1d(np.array(sums), _POOLED_FRAMES, axis=2)
-        # Where nothing was seen, plain sampling's error stands.
-        return (np.maximum(found, 0) + 1e-4) / (np.maximum(plain, 0) + 1e-4)
+        # Where nothing was seen, plain sampling's error stands: that of one run for each
+        # `sharing` runs with the same flows.
+        return (np.maximum(found, 0) + 1e-4 * sharing) / (np.maximum(plain, 0) + 1e-4)
 
     def mean_error(self, axis: int, edges: np.ndarray) -> float:
         """Return √runs × the probability that sampling puts in the wrong one of five classes.

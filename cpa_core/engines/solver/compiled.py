@@ -1,12 +1,13 @@
 """A chemistry's solver as functions that Numba's kernels can call."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 
 from cpa_core.engines.solver import stepping
 from cpa_core.engines.solver.algebra import Term
@@ -22,7 +23,7 @@ from cpa_core.model.chemistry.kinetics import Chemistry
 from cpa_core.support.compiling import intrinsic
 from cpa_core.support.errors import InputError
 
-_SHARE_OF_A_LEVEL = 1e-5
+_SHARE_OF_A_LEVEL, _OF_THE_FILES = 1e-5, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Solver:
     chemistry: Chemistry
     pipes: System
     tanks: System
+    _functions: dict[tuple[str, int], MachineCode] = field(default_factory=dict)
 
     def _held(self, species: range) -> list[int]:
         systems = (self.pipes, self.tanks)
@@ -52,31 +54,40 @@ class Solver:
         """The species that a wall holds."""
         return self._held(range(len(self.chemistry.in_water), len(self.chemistry.species)))
 
-    @cached_property
-    def react_in_pipes(self) -> MachineCode:
+    @property
+    def react_in_pipes(self) -> int:
         """Takes the `tolerances`, and the minutes in the water and on the wall."""
-        return self._reacting(self.pipes)
+        return self._address(self._reacting, self.pipes)
 
-    @cached_property
-    def react_in_tanks(self) -> MachineCode:
+    @property
+    def react_in_tanks(self) -> int:
         """The same, without a wall."""
-        return self.react_in_pipes if self.tanks is self.pipes else self._reacting(self.tanks)
+        return self._address(self._reacting, self.tanks)
 
-    @cached_property
-    def read_in_pipes(self) -> MachineCode:
+    @property
+    def read_in_pipes(self) -> int:
         """Adds every species, times a weight, to the rows of an array with any stride."""
-        return self._reading(self.pipes)
+        return self._address(self._reading, self.pipes)
 
-    @cached_property
-    def read_at_nodes(self) -> MachineCode:
+    @property
+    def read_at_nodes(self) -> int:
         """The same for the species in the water, by the equations of a tank."""
-        return self._reading(self.tanks)
+        return self._address(self._reading, self.tanks)
+
+    def _address(self, make: Callable[[System], MachineCode], system: System) -> int:
+        """It is valid while this solver is kept. Threads must not compile one function twice."""
+        with global_compiler_lock:
+            if (key := (make.__name__, id(system))) not in self._functions:
+                self._functions[key] = make(system)
+            return self._functions[key].address
 
     def tolerances(self, levels: np.ndarray) -> np.ndarray:
         """Return the absolute error allowed in each species, from its highest input."""
         usual = np.median(levels[levels > 0]) if levels.any() else 0.01
         allowed = _SHARE_OF_A_LEVEL * np.where(levels > 0, levels, usual)
-        return np.minimum(allowed, self.chemistry.tolerances or np.inf)
+        # A species that is only formed may stay under a file's tolerance, which is for short steps.
+        own = np.array(self.chemistry.tolerances or np.inf) * np.where(levels > 0, 1, _OF_THE_FILES)
+        return np.minimum(allowed, own)
 
     def failure(self, parcel: np.ndarray, wall: np.ndarray, where: str) -> InputError:
         """Return the error for a parcel and a wall that a function has given up on."""

@@ -22,7 +22,7 @@ _LARGEST_FALL, _TOLERANCES_IN_A_FALL, _STIFF = 0.3, 100, 100
 """Over a long step either estimate can pass through 0 by chance, so the change is bounded too."""
 _MOST_STEPS, _SHORTEST_STEP = 20_000, 1e-18
 _NEWTON_STEPS, _GUARDED_STEPS, _NEWTON_TOLERANCE = 100, 30, 1e-6
-_NEGLIGIBLE = 1e-30
+_NEGLIGIBLE, _FIRST_GUESS = 1e-30, 1e-7
 _SINGULAR = ("/", "^", "log", "log10", "sqrt")
 
 
@@ -52,12 +52,17 @@ def settling(system: System) -> list[Any]:
         guarded = (_GUARDED_STEPS - count)(
             "if_positive", (-guess)("if_positive", old / 10, guess), guess
         )
-        guesses[old] = unsettled("if_positive", guess.if_finite(guarded, 2 * abs(old) + 1e-7), old)
+        guesses[old] = unsettled(
+            "if_positive", guess.if_finite(guarded, 2 * abs(old) + _FIRST_GUESS), old
+        )
         excess = abs(guess - old) - _NEWTON_TOLERANCE * abs(old) - 1e-20
         change += guess.if_finite(excess("max", 0), 1)
     lost = {old: unsettled("if_positive", math.nan, old) for old in guesses}
     return [
-        Assign({unsettled: 1, count: 0}),
+        # At 0, an equation's 0 / 0 would pass for a root.
+        Assign(
+            {unsettled: 1, count: 0} | {z: abs(z)("if_positive", z, _FIRST_GUESS) for z in guesses}
+        ),
         While(
             unsettled * (_NEWTON_STEPS - count),
             [Assign(guesses | {unsettled: unsettled("if_positive", change, 0), count: count + 1})],
@@ -125,10 +130,21 @@ def _midpoint(
         allowed = _OF_THE_MIDPOINT[bool(walls)] * old("max", new) + walls.get(old, 0)
         misfit += ((second - first) ** 2 - allowed * (abs(first) + allowed))("max", 0)
         if first.reads(y):
-            misfit += (abs(first) - _MIDPOINT_CHANGE * old - _TOLERANCES_IN_A_FALL * tolerance)(
-                "max", 0
-            )
-    return ahead, misfit
+            largest = _MIDPOINT_CHANGE * old + _TOLERANCES_IN_A_FALL * tolerance
+            misfit += (abs(first) - largest)("max", 0)
+    return ahead, misfit + _switches(rates, y, ahead)
+
+
+def _switches(rates: list[Term], y: list[Term], new: list[Term]) -> Term:
+    """Return how many conditions in the rates change between the two ends of a step."""
+    conditions = []
+    for term in in_order(rates, lambda each: each.inputs.isdisjoint(y)):
+        first, last = term.arguments[0], term.arguments[-1]
+        if term.operator in ("step", "if_positive", "abs", "min", "max"):
+            conditions.append(first - last if term.operator in ("min", "max") else first)
+    before = [each("if_positive", 1, 0) for each in dict.fromkeys(conditions) if each.reads(y)]
+    after = substituted(before, dict(zip(y, new, strict=True)))
+    return sum((abs(a - b) for a, b in zip(before, after, strict=True)), y[0].algebra.term(0))
 
 
 def _rodas3(

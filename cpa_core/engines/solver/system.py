@@ -1,5 +1,6 @@
 """A chemistry's equations in pipes or in tanks, with its formulas and equilibria put in."""
 
+from collections.abc import Callable
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -128,7 +129,13 @@ def _newton_step(residuals: list[Term], unknowns: list[Term]) -> tuple[list[Term
     """Return better values of the unknowns, and whether they are exact from any start."""
     columns = [derivatives(residuals, each) for each in unknowns]
     solve = factorised(list(zip(*columns, strict=True)))
-    if any(slope.reads(unknowns) for column in columns for slope in column):
-        return [z - dz("defined") for z, dz in zip(unknowns, solve(residuals), strict=True)], False
-    at_zero = substituted(residuals, dict.fromkeys(unknowns, 0))
-    return [(-change)("defined") for change in solve(at_zero)], True
+    if not any(slope.reads(unknowns) for column in columns for slope in column):
+        residuals = substituted(residuals, dict.fromkeys(unknowns, 0))
+        return [-each for each in _changes(solve, residuals)], True
+    return [z - dz for z, dz in zip(unknowns, _changes(solve, residuals), strict=True)], False
+
+
+def _changes(solve: Callable[[list[Term]], list[Term]], residuals: list[Term]) -> list[Term]:
+    """A pivot of 0 leaves no finite change, unless the equations hold already."""
+    is_off = sum(map(abs, residuals[1:]), abs(residuals[0]))
+    return [(1e-300 - is_off)("if_positive", 0, change) for change in solve(residuals)]

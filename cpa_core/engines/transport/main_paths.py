@@ -56,7 +56,7 @@ class MainPaths:
         walls[:] = initial[solver.on_walls]
         ring = aligned_zeros((species, min(self.grid.lags[-1], last) + length + 2, places, width))
         plug = aligned_zeros((self.grid.parts, len(solver.in_parcels), width))
-        functions = (solver.react_in_pipes.address, solver.read_in_pipes.address)
+        functions = (solver.react_in_pipes, solver.read_in_pipes)
         fixed = (self.grid, self.constants, solver.tolerances(self._levels()), given[0, rows.drawn])
         state = (initial[solver.in_parcels], walls, plug, aligned_zeros((species, width)), ring)
         sizes = (len(scenario.chemistry.in_water), last)

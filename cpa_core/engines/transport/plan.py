@@ -24,7 +24,7 @@ _METHOD = 1
 """Raise it when a change to the walk would give another tape."""
 _SUBSTEPS_S = (60.0, 120.0, 180.0, 300.0)
 _FEWEST_PARTS, _USUAL_PARTS = 3, 15
-_MIXTURES = {True: 2_500_000, False: 300_000}
+_MIXTURES = {True: 2_500_000, False: 150_000}
 """The finest sub-step is taken that stays within these: if runs are few or cheap, and if not."""
 _MOST_KEPT_MIXTURES = 6_000_000
 

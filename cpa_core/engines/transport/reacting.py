@@ -42,9 +42,9 @@ class Reactor(NamedTuple):
         links, vessels = len(network.link_names), np.full(len(network.node_names), -1)
         vessels[network.tanks.nodes] = links + np.arange(len(network.tanks.nodes))
         return cls(
-            in_pipes=solver.react_in_pipes.address,
-            in_tanks=solver.react_in_tanks.address,
-            at_nodes=solver.read_at_nodes.address,
+            in_pipes=solver.react_in_pipes,
+            in_tanks=solver.react_in_tanks,
+            at_nodes=solver.read_at_nodes,
             constants=constants,
             tolerances=solver.tolerances(levels),
             links=links,

@@ -42,7 +42,7 @@ from cpa_core.model.network.network import FIFO, LIFO, RESERVOIR, TWO_COMPARTMEN
 from cpa_core.model.network.reactions import vessel_count
 from cpa_core.support.compiling import uncounted
 
-_ROWS_IN_A_PIECE = 40_000
+_ROWS_IN_A_PIECE, _MOST_REACTING_SUBSTEPS = 40_000, 64
 
 
 class Route(NamedTuple):
@@ -126,10 +126,12 @@ def walk(network: Network, route: Route) -> Iterator[TapePiece]:
     water, state = _start(network, route)
     tanks, nodes, links = len(network.tanks.nodes), len(state.latest), len(state.owed)
     rows_at_most = nodes + 4 * tanks + (links + 1) * route.reacts
-    substeps = max(1, _ROWS_IN_A_PIECE // rows_at_most)
+    starts = route.schedule.step_starts
+    # Room for contacts grows with the square of a piece's sub-steps.
+    longest = np.diff(starts).clip(1, _MOST_REACTING_SUBSTEPS if route.reacts else None).max()
+    substeps = int(np.clip(_ROWS_IN_A_PIECE // rows_at_most, 1, longest))
     rows, added = substeps * rows_at_most, substeps * (links + 4 * tanks + 1) + nodes
     tape, contacts = empty_tape(substeps, rows, 0), empty_contacts(rows, 0)
-    starts = route.schedule.step_starts
     for step in range(len(starts) - 1):
         for first in range(starts[step], starts[step + 1], substeps):
             end, counts = min(first + substeps, int(starts[step + 1])), water.counts

@@ -207,6 +207,7 @@ def test_a_mistake_gives_its_line(old, new, line, words):
     [
         ({"chemistry": {"parameters": {"KX": 1}}}, "chemistry.parameters.KX: unknown key"),
         ({"chemistry": {"parameters": {"KO": "1 /day"}}}, "give a plain number"),
+        ({"initial": {"TOTAL": "1 ug/L"}}, "initial.TOTAL: it follows from other species"),
         ({"chemistry": {"model": "lead"}}, "not both"),
         (
             {"sources": [{"node": "R", "species": "TOTAL", "kind": "constant", "value": "1 mg/L"}]},

@@ -110,6 +110,21 @@ def test_a_dose_that_would_pass_the_upper_limit_is_none():
     assert find_dose(scenario, "N1", upper_limit="5 mg/L").is_found
 
 
+def test_a_source_that_uses_the_disinfectant_up_gets_its_highest_level():
+    water = {"c": "-k * c * s", "s": "0"}
+    chemistry = {"model": "custom", "water": water, "parameters": {"k": "4 L/mg/day"}}
+    source = SOURCE | {"species": "s", "background": {"c": "1 mg/L"}}
+    dose = find_dose(main_of(6, chemistry, source, run=SETTLED, risk=LOW))
+    assert dose.factor == pytest.approx(np.log(5) / 1.18, rel=0.015)
+    assert dose.message.startswith("The highest source level")
+
+
+def test_a_dose_carries_the_warnings_of_its_run():
+    text = networks.line((1000, 100, 20)).replace("R 200", "R 10")
+    case = on_the_line("1 /day").replace({"network.content": text})
+    assert any("negative pressures" in note for note in find_dose(case).notes)
+
+
 def test_no_dose_helps_water_that_was_there_at_the_start():
     dose = find_dose(on_the_line("1 /day", warm_up="0 h"))
     assert not dose.is_found

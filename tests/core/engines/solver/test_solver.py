@@ -7,9 +7,11 @@ from scipy.optimize import brentq
 
 from cpa_core import InputError, Result, run
 from cpa_core.engines.solver.algebra import Algebra, derivatives, factorised, substituted
+from cpa_core.engines.solver.compiled import solver_for
 from cpa_core.engines.transport.inputs import input_ranges
 from cpa_core.engines.transport.main_paths import MainPaths
 from cpa_core.model.chemistry.expressions import OPERATORS
+from cpa_core.support.threads import map_threads
 from tests.helpers import networks
 from tests.helpers.mains import main_of, msx
 
@@ -114,6 +116,33 @@ def test_an_equilibrium_that_is_not_linear_and_feeds_a_rate():
     [total] = stiffly(lambda t: [-300 * acid(t) * t], [0.01], 20)
     found = at_the_end(main_of(20, chemistry, "10 mmol/L"))
     assert [found["T"], found["PH"]] == pytest.approx([total, -np.log10(acid(total))], rel=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("equilibria", "expected"),
+    [
+        ("EQUIL X X-1e-14/X+1e-5*T|EQUIL Y Y-X", [1e-9, 1e-9]),
+        ("EQUIL X X*X-Y|EQUIL Y X+2*Y-T", [0.5, 0.25]),
+        ("EQUIL X X*Y-1e-14|EQUIL Y X-Y+1e-5*T", [1e-9, 1e-5]),
+        ("EQUIL X X*X-(T-1)|EQUIL Y Y*X-(T-1)", [0, 0]),
+    ],
+)
+def test_an_equilibrium_is_found_with_no_first_guess(equilibria, expected):
+    chemistry = msx("BULK T MG|BULK X MG|BULK Y MG", f"RATE T 0|{equilibria}")
+    found = at_the_end(main_of(2, chemistry, "1 mg/L", initial={"T": "1 mg/L"}))
+    assert [found["X"], found["Y"]] == pytest.approx(expected, rel=2e-3, abs=1e-15)
+
+
+@pytest.mark.parametrize("switch", [1.5, 4, 6, 9, 9.9])
+def test_a_switch_at_any_time_of_a_stay_is_seen(switch):
+    chemistry = msx("BULK C MG|BULK T MG", f"RATE C -0.5*STEP(T-{switch})*C|RATE T 1")
+    found = at_the_end(main_of(10, chemistry, "1 mg/L"))
+    assert found["C"] == pytest.approx(np.exp(-0.5 * (10 - switch)), rel=5e-3)
+
+
+def test_threads_share_one_compiled_function():
+    solver = solver_for(main_of(1, chain(7), "1 mg/L").chemistry)
+    assert len(set(map_threads(lambda _: solver.react_in_pipes, range(4)))) == 1
 
 
 def chain(count):
