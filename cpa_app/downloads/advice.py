@@ -110,7 +110,7 @@ def dose_words(dose: Dose) -> list[str]:
         "A source's whole distribution is scaled, so its relative spread stays, and its events are "
         "left as they are. Each point is a run of the case, at the worst of the chosen places."
     )
-    return [dose.message, meaning]
+    return [dose.message, meaning, *map(in_form_words, dose.notes)]
 
 
 def _level_axis(case: Case, dose: Dose) -> tuple[float, str]:

@@ -1,8 +1,8 @@
 """What to measure next: each uncertain input's share of the variance of the readings at a place.
 
 These are Sobol' indices, by pick and freeze. A batch follows two independent draws A and B, and
-then A with each input in turn taken from B. The sums over time are pooled (Gamboa and others,
-2014), and the errors come from leaving out one batch at a time.
+then A with each input in turn taken from B. The variances are summed over time, and the
+errors come from leaving out one batch at a time.
 """
 
 import math
@@ -199,7 +199,7 @@ def _indices(batches: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         variance = float((means[2] - mean**2).sum())
         if variance <= _ROUNDING**2 * means[2].sum():
             return np.zeros((2, len(change))), 0.0
-        # Saltelli's estimate (2010) about the mean, and Jansen's (1999).
+        # Saltelli's estimate, taken about the mean, and Jansen's.
         return np.sum([product - mean * change, square], axis=-1) / variance, variance
 
     count = len(batches)

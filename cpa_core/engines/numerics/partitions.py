@@ -135,6 +135,9 @@ def pilot_partitions(
             if 1e-9 * peak < usual < top / 20:
                 top = round_up(usual)
                 edges = np.append(ladder_edges(top), edges[edges > top * (1 + 1e-9)])
+        if not peak:
+            # So that the mean of a species which is absent does not come out as a trace.
+            edges = np.insert(edges, 1, 1e-30)
         if low < -1e-9 * peak:
             # Only a formula or an equilibrium can be negative.
             width = round_up((peak - low) / _EVEN_CLASSES, (1, 2, 2.5, 5, 10))

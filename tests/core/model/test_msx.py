@@ -161,6 +161,11 @@ def test_what_is_not_modelled_or_not_followed_is_noted(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_species_that_is_absent_has_no_mean():
+    result = run(main_of(2, msx("BULK A MOL|BULK B MOL", "RATE A 0|RATE B 0"), "1e-6"))
+    assert result.mean("B").to_numpy() == pytest.approx(0, abs=1e-25)
+
+
 def test_on_a_main_global_values_enter_and_a_wall_keeps_its_unit():
     file = msx(
         "WALL W UG|BULK A MMOL|BULK B X",

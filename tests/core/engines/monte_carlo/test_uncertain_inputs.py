@@ -6,6 +6,8 @@ from scipy import integrate, stats
 
 from cpa_core import InputError, Result, Scenario, risk, run
 from cpa_core.engines.monte_carlo import runs as drawing
+from cpa_core.model.network.hydraulics import solve_each
+from cpa_core.model.network.network import read_network
 from tests.helpers import epanet_network, networks
 from tests.helpers.mains import main_of, msx
 
@@ -179,6 +181,14 @@ def test_draws_whose_hydraulics_halt_are_counted_and_reported(monkeypatch, highe
     assert result.failed_draws / (128 + result.failed_draws) == pytest.approx(0.25, abs=0.04)
     assert any(f"halted in {result.failed_draws} of" in note for note in result.notes)
     assert result.exceedance(np.exp(-0.5 / 1.17)).iloc[-1, 0] == 0
+
+
+def test_epanets_own_halt_in_one_draw_leaves_the_others_whole():
+    network = read_network(networks.loops("UNBALANCED STOP\nTRIALS 5"))
+    factors = np.array([1, *np.geomspace(0.05, 20, 30), 1])[:, None] * np.ones(11)
+    first, *others, last = (flows for flows, _ in solve_each(network, 43_200, factors))
+    assert 0 < sum(each is None for each in others) < 30
+    assert np.array_equal(first.flows, last.flows)
 
 
 def test_what_epanet_warns_of_in_some_draws_is_counted():
