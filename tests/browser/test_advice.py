@@ -35,6 +35,7 @@ def test_the_answers_show_only_beside_their_own_question_and_a_dose_can_be_appli
     page.wait_for_function("document.getAnimations().length === 0")
     assert violations(page) + page.evaluate(CUT_OFF) == []
 
+    expect(page.locator("#run-state")).to_have_attribute("data-state", "current")
     before = page.locator("#risk-sentence").inner_text()
     page.get_by_role("button", name="Apply to the case").click()
     expect(page.locator("#risk-dose-applied-text")).to_contain_text("now at 1.3")

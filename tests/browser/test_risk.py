@@ -101,6 +101,7 @@ def test_from_a_lab_file_to_a_report(page, tmp_path):
     choose(page, "#risk-preset", "WHO minimum chlorine")
     expect(page.locator("#risk-sentence")).to_contain_text("below 0.2 mg/L")
     expect(tank_chance(page)).to_have_text("30%")
+    expect(page.locator("#run-state")).to_have_attribute("data-state", "current")
     sentence = page.locator("#risk-sentence").inner_text()
     page.reload()
     expect(page.locator("#risk-sentence")).to_have_text(sentence)

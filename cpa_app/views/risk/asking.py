@@ -28,7 +28,8 @@ def card(name: str, title: str, note: str, button: str, *controls: Any) -> html.
         title,
         *controls,
         html.Div(id=f"{name}-answer", className="stack advice-answer", hidden=True),
-        html.Div(ui.button(button, f"{name}-ask", disabled=True), id=f"{name}-offer", hidden=True),
+        # Shown from the start, or what is below would move under the pointer.
+        html.Div(ui.button(button, f"{name}-ask", disabled=True), id=f"{name}-offer"),
         job_panel(name),
         dcc.Store(id=f"{name}-about"),
         note=note,

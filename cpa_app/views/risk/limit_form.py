@@ -133,6 +133,8 @@ def register(app: Dash) -> None:
         output={
             "values": controls(Output),
             "filled": Output("risk-filled", "data"),
+            # With the values: a list drops a value that is not yet among its options.
+            "presets": Output("risk-preset", "options"),
             "species": Output("risk-species", "options"),
             "one_species": Output("risk-species-field", "hidden"),
         },
@@ -159,6 +161,7 @@ def register(app: Dash) -> None:
         return {
             "values": {name: form[name] if name in moved else no_update for name in _FIELDS},
             "filled": form,
+            "presets": ui.listed(preset_options(scenario, form["species"])),
             "species": ui.listed(
                 {name: Display(scenario).axis_title(at) for at, name in enumerate(in_water)}
             ),
@@ -166,10 +169,11 @@ def register(app: Dash) -> None:
         }
 
     @app.callback(
-        Output("risk-preset", "options"),
+        Output("risk-preset", "options", allow_duplicate=True),
         Output("risk-limit", "placeholder"),
         Input("risk-species", "value"),
         Input("case", "data"),
+        prevent_initial_call=True,
     )
     def offer(species: str | None, case: Any) -> tuple[Any, str]:
         try:
