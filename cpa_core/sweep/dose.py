@@ -80,7 +80,7 @@ def find_dose(
             else the first source's.
         upper_limit: With a lower limit, what the dose may not pass anywhere by the same measure,
             such as "4 mg/L". For chlorine that is the default; "none" sets none.
-        runs: The Monte Carlo runs of each trial. By default, as many as its error needs.
+        runs: The Monte Carlo runs of each trial. By default, as many as the error needs.
         seed: The seed of the search. The fresh runs have the ones after it.
         store: By default, the store in the cache folder.
         progress: Called with the fraction done and a few words. It may raise to stop the work.

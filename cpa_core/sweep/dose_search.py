@@ -9,6 +9,7 @@ import numpy as np
 
 from cpa_core.engines.choice import answer, choose
 from cpa_core.engines.monte_carlo.engine import ONE_PATH_NOTE, MonteCarlo
+from cpa_core.engines.monte_carlo.sizes import least_runs
 from cpa_core.model.distributions import mean_of, scaled_table
 from cpa_core.results.result import Result
 from cpa_core.risk.measures import breach_probability, risk_of
@@ -138,6 +139,8 @@ class DoseSearch:
             "auto" if (scenario.network and is_single) or scenario.is_certain else "monte-carlo"
         )
         runs = self.runs or (math.ceil(_BREACHES_SEEN / risk.level) if risk.level < _RARE else None)
+        # The search needs the same runs in every trial, and leaves precision to the fresh one.
+        runs = runs or (None if fresh else least_runs(scenario))
         sampling = MonteCarlo(scenario, runs, self.seed + fresh)
         if fresh or not scenario.network:
             result = answer(engine, sampling, self.store, report).result

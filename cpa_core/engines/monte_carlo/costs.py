@@ -23,6 +23,7 @@ _PER_REACTION, _PER_OPERATION = 1e-9, 0.06e-9
 _CONTACTS_A_MIXTURE = {True: 80, False: 6}
 """In midpoint steps: with a wall that holds something, and without."""
 _PER_WALKED_MIXTURE, _PER_SOLVED_VALUE, _PER_DRAW = 80e-9, 0.2e-6, 1e-3
+_PER_STEP_OF_A_DRAW = 0.15e-3
 _USUAL_REFINEMENT = 4
 _SLOTS_A_LINK = {True: 40, False: 100}
 """With a tape that is kept, and with any other."""
@@ -61,6 +62,7 @@ def seconds_a_run(scenario: Scenario) -> float:
     drawing = _PER_DRAW
     if scenario.network:
         mixtures = places(scenario) * plan_settings(scenario).substeps
+        drawing += scenario.steps * _PER_STEP_OF_A_DRAW
         drawing += _solved_values(scenario) * _PER_SOLVED_VALUE + mixtures * _PER_WALKED_MIXTURE
     return (drawing + seconds * max(WIDTH, sharing(scenario))) / sharing(scenario)
 
