@@ -32,7 +32,10 @@ def cautions(view: View) -> list[str]:
     if case.result.engine == "paper":
         notes.append("The paper's scheme is too coarse to decide on. Use the plug-flow scheme.")
     if scenario.risk.level < 10 * resolution(case.result):
-        notes.append("So small a level is near what the method resolves: its times are rough.")
+        notes.append(
+            "The level of concern is near the smallest chance that this result resolves, so the "
+            "times at which it is first passed are rough."
+        )
     preset, substance = preset_of(scenario), substance_of(scenario)
     if scenario.chemistry.model == FROM_THE_FILE and analyte_in(scenario.risk.species):
         substance = substance or scenario.risk.species

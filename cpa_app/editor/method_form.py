@@ -33,7 +33,7 @@ _SIZE_KEEPS = {
 
 def why_sampled(draft: Draft) -> str:
     """Return why a case with a complication has no automaton, and what became of its settings."""
-    words = f"The automaton cannot run, as {draft.complication}, so sample paths are followed."
+    words = f"Monte Carlo answers this case, as {draft.complication}."
     return words + " Your settings for it are kept until it can." * asks_for_automaton(
         draft.document
     )

@@ -1,5 +1,7 @@
 """A risk in words, to the precision that it has."""
 
+import math
+
 import numpy as np
 
 from cpa_core.model.chemistry.built_in import MODELS
@@ -136,6 +138,8 @@ def _course(scenario: Scenario, result: Result, location: int) -> str:
         settled = hours_text(times[unsettled.max(initial=-1) + 1])
         return f"rises to {with_peak(late.mean())} within {settled} and stays there"
     if series.max() - series[-1] <= noise:
+        if (first := int(np.argmax(series >= series.max() - noise / 2))) < len(series) / 2:
+            return f"reaches {peak} after {hours_text(times[first])}, and is {final} at the end"
         return f"rises to {with_peak(series[-1])} by the end"
     return f"peaks at {peak} after {hours_text(times[series.argmax()])} and is {final} at the end"
 
@@ -202,6 +206,8 @@ def input_text(scenario: Scenario, path: str) -> str:
 def percent_text(probability: float, result: Result) -> str:
     """Return a probability to the precision that it has: never 0% or 100%."""
     floor = resolution(result)
+    # From few draws of the flows, a second figure would be false precision.
+    floor = math.ceil(1000 * floor) / 1000 if result.flow_draws else floor
     if probability < floor:
         return f"under {100 * floor:.2g}%"
     if probability > 1 - floor:

@@ -114,15 +114,18 @@ def find_dose(
     above = search.trial(trial.factor, None, 1, ceiling) if ceiling and is_found else None
     message = _message(search, trial, indices, is_found, safer > 1)
     if above and ceiling:
-        is_found, limit = above.chance <= risk.level, amount_text(scenario, ceiling)
-        where = place_text(scenario, above.place)
-        message += f" The chance of passing the upper limit of {limit} is {above.words} at most."
-        if not is_found:
+        limit, where = amount_text(scenario, ceiling), place_text(scenario, above.place)
+        passing = f"the highest chance of passing the upper limit of {limit} is {above.words}"
+        message += f" Anywhere, {passing}."
+        if not (is_found := above.chance <= risk.level):
             message = (
-                f"No dose meets both limits. The lower one needs "
-                f"{search.level_text(trial.factor)}, and the chance of passing {limit} is then "
-                f"{above.words} at {where}. A booster nearer the taps, or younger water, could."
+                f"No dose meets both limits. To keep {_goal(search, trial, indices)} takes "
+                f"{search.level_text(trial.factor)}. But then {passing}, at {where}."
             )
+    if not scenario.warm_up_steps:
+        message += " The run has no warm-up, so the water that it starts with may decide this."
+    elif not is_found:
+        message += " Water from elsewhere, or from before the warm-up, may be the cause."
     return Dose(
         is_found=is_found,
         factor=trial.factor,
@@ -171,29 +174,35 @@ def _scaled_paths(scenario: Scenario, node: str | None) -> list[str]:
     return [each.path for each in own if each.species == species]
 
 
-def _message(
-    search: DoseSearch, trial: Trial, places: list[int], is_found: bool, is_dose: bool
-) -> str:
+def _goal(search: DoseSearch, trial: Trial, places: list[int]) -> str:
     scenario, risk = search.scenario, risk_of(search.scenario)
     names = [place_text(scenario, at) for at in places or [trial.place]]
     where = ", ".join(names) if places or not scenario.network else "every node that draws water"
-    what = "any one reading" if risk.window == 1 else "any one running mean"
+    what = "a single reading" if risk.window == 1 else "a single running mean"
     if search.measure == "any":
         hours = (scenario.steps - scenario.warm_up_steps) * scenario.step_min / 60
         what = f"at least one reading in the {span_text(hours)} run"
     what += f" of {risk.species}" * names_species(scenario)
-    goal = f"the chance that {what} is {breach_text(scenario)} within {risk.level * 100:.3g}%"
-    goal += f" at {where}"
+    level = f"{risk.level * 100:.3g}%"
+    return f"the chance that {what} is {breach_text(scenario)} within {level} at {where}"
+
+
+def _message(
+    search: DoseSearch, trial: Trial, places: list[int], is_found: bool, is_dose: bool
+) -> str:
+    scenario, goal = search.scenario, _goal(search, trial, places)
     noun, end = ("dose", "lowest") if is_dose else ("source level", "highest")
     level, worst = search.level_text(trial.factor), place_text(scenario, trial.place)
     error = f" (±{200 * trial.error:.1f} points)" * (trial.error >= 0.00025)
     if not is_found:
         return (
             f"No {noun} that was tried keeps {goal}. With {level} it is still {trial.words} at "
-            f"{worst}. Water from elsewhere may be the cause, or water that was there at the "
-            "start: a longer warm-up would tell."
+            f"{worst}."
         )
     confirmed = f"A fresh run at that level gives {trial.words}{error}, at {worst}."
+    if search.measure != "any":
+        once = trial.at_least_once
+        confirmed += f" The chance of at least one breach in the run is {once} at the worst place."
     if abs(math.log(trial.factor)) >= math.log(WIDEST) and (trial.factor < 1) == is_dose:
         return f"Every {noun} that was tried keeps {goal}, even {level}. {confirmed}"
     return f"The {end} {noun} that keeps {goal} is {level}. {confirmed}"

@@ -14,13 +14,12 @@ from cpa_core.model.distributions import mean_of, scaled_table
 from cpa_core.results.result import Result
 from cpa_core.risk.measures import breach_probability, risk_of
 from cpa_core.risk.paths import any_breach_probability
-from cpa_core.risk.sentences import amount_text, names_species, percent_text
+from cpa_core.risk.sentences import amount_text, names_species, percent_text, place_text
 from cpa_core.scenario import Scenario
 from cpa_core.scenario.network_tables import source_unit
 from cpa_core.store import Store
 from cpa_core.support import units
 from cpa_core.support.threads import Progress
-from cpa_core.sweep.places import place_names
 
 WIDEST, PRECISION = 64.0, 1.004
 """The factor is sought within this many times the present level, and to this ratio."""
@@ -37,6 +36,8 @@ class Trial(NamedTuple):
     error: float
     place: int
     words: str
+    at_least_once: str
+    """That other chance at the worst of the places; empty without whole paths."""
     mean: float
     """Of the limit's species at the end of the run, at all the places."""
     notes: tuple[str, ...]
@@ -102,9 +103,8 @@ class DoseSearch:
             if source and source.type == "mass":
                 amount = f"{mean:.3g} {source_unit(scenario.chemistry.unit(name), 'mass')}"
             amount += f" of {name}" * names_species(scenario)
-            words.append(
-                f"{amount} at {place_names(scenario)[source.node] if source else 'the inlet'}"
-            )
+            where = place_text(scenario, source.node) if source else "the inlet"
+            words.append(f"{amount} at {where}")
         return f"a mean of {' and '.join(words)} ({factor:.3g} times the present)"
 
     def raises_the_limited(self, places: list[int]) -> bool:
@@ -129,9 +129,9 @@ class DoseSearch:
         scenario = scenario.replace(self.changes(factor) | changes)
 
         def report(fraction: float, _: str) -> None:
-            doing = "Confirming" if fresh else "Trying"
+            doing = "Confirming the level" if fresh else f"Searching, run {done + 1}"
             share = (done + fraction) / max(_USUAL_TRIALS, done + 2)
-            self.progress(share, f"{doing} {factor:.4g} times the present level")
+            self.progress(share, doing)
 
         # Only a network's automaton is both exact and quicker, and it follows single readings.
         is_single = self.measure == "reading" and risk.window == 1
@@ -169,4 +169,8 @@ class DoseSearch:
         means = result.at_every_node("mean", species) if result.nodes else result.mean(species)
         mean, known = float(means.iloc[-1, among].mean()), {*scenario.notes, ONE_PATH_NOTE}
         notes = tuple(note for note in result.notes if note not in known)
-        return Trial(factor, chance, error, at, percent_text(chance, result), mean, notes)
+        once = (
+            any_breach_probability(scenario, result).iloc[among].max() if result.breaches else None
+        )
+        words = (percent_text(chance, result), "" if once is None else percent_text(once, result))
+        return Trial(factor, chance, error, at, *words, mean, notes)

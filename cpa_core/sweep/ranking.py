@@ -215,8 +215,8 @@ def _message(table: pd.DataFrame, species: str, place: str) -> str:
     (name, share, error, *_), *others = table.itertuples(index=False)
     words = (
         f"At {place}, {name} accounts for {share:.0%} of the variance of {species} readings "
-        f"(±{max(200 * error, 1):.0f} points). Knowing it better would narrow them most."
+        f"(±{max(200 * error, 0.1):.1f} points). Knowing it better would narrow them most."
     )
     if others and share - others[0][1] < 2 * math.hypot(error, others[0][2]):
         words += f" Within the sampling error, {others[0][0]} matters as much ({others[0][1]:.0%})."
-    return words
+    return words + " Other places can have another order." * bool(others)

@@ -53,7 +53,7 @@ def _holds(view: View) -> html.Aside | None:
         return None
     table = summary.hold_table(view)
     parts = [
-        html.H3("It depends on how long the source keeps its level"),
+        html.H3("It can depend on how long the source keeps its level"),
         ui.table(*table) if table else html.P("Trying other holds…", className="muted"),
         html.P("You have not said. Set the Mean hold, under Source.", className="muted"),
     ]

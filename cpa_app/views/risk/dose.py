@@ -90,7 +90,7 @@ def show(view: View) -> asking.Showing:
     first: Any
     first, *rest = dose_words(dose)
     if not dose.is_found:
-        first = ui.notice("warning", first, title="No level does it.")
+        first = ui.notice("warning", first)
     apply = [ui.button("Apply to the case", f"{_NAME}-apply")] * is_boundary(case, dose)
     return asking.Showing(asking.finding(_NAME, [first, *rest], dose_chart(view, dose), *apply))
 

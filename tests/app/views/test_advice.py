@@ -86,7 +86,7 @@ def test_a_dose_is_kept_for_its_own_question_and_can_be_applied_and_undone():
 def test_when_no_level_does_it_there_is_nothing_to_apply():
     ask(dose_question(view := view_of(MAIN, upper="1.2 mg/L")))
     content = str(dose.show(view).content)
-    assert "No level does it." in content
+    assert "No dose" in content
     assert "Apply" not in content
 
 
