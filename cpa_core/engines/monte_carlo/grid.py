@@ -111,11 +111,8 @@ def _pilot(scenario: Scenario, resolution: Resolution) -> np.ndarray:
         lanes, found = 1 if scenario.is_certain else _PILOT_PATHS, []
         inputs = inputs_of(scenario, make_draws(scenario, lanes, 1, random)[0], lanes)
         for first, readings in MainPaths.of(scenario, resolution).blocks(inputs, lanes):
-            found.append(
-                readings[
-                    :, frames[(frames >= first) & (frames < first + readings.shape[1])] - first
-                ]
-            )
+            rows = frames[(frames >= first) & (frames < first + readings.shape[1])] - first
+            found.append(readings[:, rows])
             if first + readings.shape[1] > last:
                 break
         return np.sort(np.concatenate(found, axis=1)[:, :, 1:], axis=-1)

@@ -46,9 +46,17 @@ class Term:
     def __abs__(self) -> "Term":
         return self.algebra.apply("abs", self)
 
-    def __call__(self, operator: str, *others: Any) -> "Term":
-        """Return an operator on this term and any others, such as x("max", 0)."""
-        return self.algebra.apply(operator, self, *others)
+    def if_positive(self, then: Any, otherwise: Any) -> "Term":
+        """Choose by whether this term is above 0, which not-a-number is not."""
+        return self.algebra.apply("if_positive", self, then, otherwise)
+
+    def at_least(self, other: Any) -> "Term":
+        """Return the larger of the two. It is not a number if this term is not."""
+        return self.algebra.apply("max", self, other)
+
+    def at_most(self, other: Any) -> "Term":
+        """Return the smaller of the two."""
+        return self.algebra.apply("min", self, other)
 
     def is_number(self, value: float) -> bool:
         """Return whether it is known to be this number."""
@@ -60,7 +68,7 @@ class Term:
 
     def if_finite(self, then: Any, otherwise: Any) -> "Term":
         """Choose by whether this term is finite."""
-        return (1e300 - abs(self))("if_positive", then, otherwise)
+        return (1e300 - abs(self)).if_positive(then, otherwise)
 
 
 class Algebra:
@@ -153,25 +161,26 @@ def derivatives(terms: Sequence[Term], by: Term) -> list[Term]:
 
 def _slope(term: Term, slopes: list[Term]) -> Term:
     a, b, da, db = term.arguments[0], term.arguments[-1], slopes[0], slopes[-1]
+    apply = term.algebra.apply
     rules: dict[str, Callable[[], Any]] = {
         "+": lambda: da + db,
         "-": lambda: da - db,
         "*": lambda: da * b + a * db,
         "/": lambda: (da - term * db) * (1 / b),
-        "^": lambda: term * (da * b / a + db * a("log")),
+        "^": lambda: term * (da * b / a + db * apply("log", a)),
         "negate": lambda: -da,
         "exp": lambda: term * da,
         "log": lambda: da / a,
         "log10": lambda: da / (a * math.log(10)),
         "sqrt": lambda: da / (2 * term),
-        "abs": lambda: (-a)("if_positive", -da, da),
+        "abs": lambda: (-a).if_positive(-da, da),
         "step": lambda: 0,
-        "min": lambda: (a - b)("if_positive", db, da),
-        "max": lambda: (b - a)("if_positive", db, da),
-        "sin": lambda: a("cos") * da,
-        "cos": lambda: -a("sin") * da,
+        "min": lambda: (a - b).if_positive(db, da),
+        "max": lambda: (b - a).if_positive(db, da),
+        "sin": lambda: apply("cos", a) * da,
+        "cos": lambda: -apply("sin", a) * da,
         "atan": lambda: da / (1 + a * a),
-        "if_positive": lambda: a("if_positive", slopes[1], db),
+        "if_positive": lambda: a.if_positive(slopes[1], db),
         "defined": lambda: da,
     }
     return term.algebra.term(rules[term.operator]())

@@ -172,5 +172,5 @@ def call(typing: Any, address: Any, arrays: Any, lanes: Any, stride: Any, number
         function = builder.inttoptr(values[0], SIGNATURE.as_pointer())
         return builder.call(function, [*(each.data for each in views), *values[2:4], *scalars])
 
-    assert all(each.dtype == types.float64 for each in arrays)
+    assert all(each.dtype == types.float64 and each.layout == "C" for each in arrays)
     return types.int32(types.int64, arrays, types.int64, types.int64, numbers), generate

@@ -28,7 +28,7 @@ _SINGULAR = ("/", "^", "log", "log10", "sqrt")
 
 def _floored(value: Term) -> Term:
     # No amount is negative, and ahead of a front it would sink into slow subnormal numbers.
-    return (_NEGLIGIBLE - value)("if_positive", 0, value)
+    return (_NEGLIGIBLE - value).if_positive(0, value)
 
 
 def _plus(*vectors: Sequence[Term]) -> list[Term]:
@@ -49,23 +49,21 @@ def settling(system: System) -> list[Any]:
     for species, guess in system.guesses.items():
         old = system.held(species)
         # A concentration that overshoots zero would find a root that has no meaning.
-        guarded = (_GUARDED_STEPS - count)(
-            "if_positive", (-guess)("if_positive", old / 10, guess), guess
-        )
-        guesses[old] = unsettled(
-            "if_positive", guess.if_finite(guarded, 2 * abs(old) + _FIRST_GUESS), old
+        guarded = (_GUARDED_STEPS - count).if_positive((-guess).if_positive(old / 10, guess), guess)
+        guesses[old] = unsettled.if_positive(
+            guess.if_finite(guarded, 2 * abs(old) + _FIRST_GUESS), old
         )
         excess = abs(guess - old) - _NEWTON_TOLERANCE * abs(old) - 1e-20
-        change += guess.if_finite(excess("max", 0), 1)
-    lost = {old: unsettled("if_positive", math.nan, old) for old in guesses}
+        change += guess.if_finite(excess.at_least(0), 1)
+    lost = {old: unsettled.if_positive(math.nan, old) for old in guesses}
     return [
         # At 0, an equation's 0 / 0 would pass for a root.
         Assign(
-            {unsettled: 1, count: 0} | {z: abs(z)("if_positive", z, _FIRST_GUESS) for z in guesses}
+            {unsettled: 1, count: 0} | {z: abs(z).if_positive(z, _FIRST_GUESS) for z in guesses}
         ),
         While(
             unsettled * (_NEWTON_STEPS - count),
-            [Assign(guesses | {unsettled: unsettled("if_positive", change, 0), count: count + 1})],
+            [Assign(guesses | {unsettled: unsettled.if_positive(change, 0), count: count + 1})],
         ),
         Assign(lost | {failed: failed + unsettled}),
     ]
@@ -86,18 +84,18 @@ def advancing(system: System, in_water: int) -> list[Any]:
     guesses = {system.held(at): guess for at, guess in system.guesses.items()}
 
     new, size = _rodas3(y, [h * rate for rate in rates], tolerances, guesses)
-    is_taken = left("if_positive", (1 - size)("if_positive", 1, 0), 0)
+    is_taken = left.if_positive((1 - size).if_positive(1, 0), 0)
     taken = {
-        old: is_taken("if_positive", _floored(each), old) for old, each in zip(y, new, strict=True)
+        old: is_taken.if_positive(_floored(each), old) for old, each in zip(y, new, strict=True)
     }
-    growth = error.if_finite((0.85 * (error + 1e-12) ** (-1 / 6))("max", 0.1)("min", 6), 0.1)
-    is_stuck = left("if_positive", (tries - _MOST_STEPS)("max", _SHORTEST_STEP - h), 0)
+    growth = error.if_finite((0.85 * (error + 1e-12) ** (-1 / 6)).at_least(0.1).at_most(6), 0.1)
+    is_stuck = left.if_positive((tries - _MOST_STEPS).at_least(_SHORTEST_STEP - h), 0)
     # Marks the species whose rate is not finite, for the error to name.
     marked = {old: rate.if_finite(old, math.nan) for old, rate in zip(y, rates, strict=True)}
     attempt = [
         Assign(taken | {left: left - is_taken * h, error: size, tries: tries + 1}),
         *settling(system),
-        While(left, [Assign({h: (h * growth)("min", left)})], once=True),
+        While(left, [Assign({h: (h * growth).at_most(left)})], once=True),
         While(is_stuck, [Assign(marked | {failed: 1, left: 0})], once=True),
     ]
     walls = {
@@ -106,11 +104,11 @@ def advancing(system: System, in_water: int) -> list[Any]:
     ahead, misfit = _midpoint(y, rates, tolerances, walls)
     is_done = 1e-300 - misfit
     quick = {
-        old: is_done("if_positive", _floored(each), old) for old, each in zip(y, ahead, strict=True)
+        old: is_done.if_positive(_floored(each), old) for old, each in zip(y, ahead, strict=True)
     }
     return [
         *settling(system),
-        Assign(quick | {left: is_done("if_positive", 0, 1), h: 1, tries: 0}),
+        Assign(quick | {left: is_done.if_positive(0, 1), h: 1, tries: 0}),
         While(left, attempt),
         *settling(system),
     ]
@@ -127,11 +125,11 @@ def _midpoint(
     later = substituted(rates, dict(zip(y, _plus(y, _times(0.5, rates)), strict=True)))
     ahead, misfit = _plus(y, later), y[0].algebra.term(0)
     for old, new, first, second, tolerance in zip(y, ahead, rates, later, tolerances, strict=True):
-        allowed = _OF_THE_MIDPOINT[bool(walls)] * old("max", new) + walls.get(old, 0)
-        misfit += ((second - first) ** 2 - allowed * (abs(first) + allowed))("max", 0)
+        allowed = _OF_THE_MIDPOINT[bool(walls)] * old.at_least(new) + walls.get(old, 0)
+        misfit += ((second - first) ** 2 - allowed * (abs(first) + allowed)).at_least(0)
         if first.reads(y):
             largest = _MIDPOINT_CHANGE * old + _TOLERANCES_IN_A_FALL * tolerance
-            misfit += (abs(first) - largest)("max", 0)
+            misfit += (abs(first) - largest).at_least(0)
     return ahead, misfit + _switches(rates, y, ahead)
 
 
@@ -142,7 +140,7 @@ def _switches(rates: list[Term], y: list[Term], new: list[Term]) -> Term:
         first, last = term.arguments[0], term.arguments[-1]
         if term.operator in ("step", "if_positive", "abs", "min", "max"):
             conditions.append(first - last if term.operator in ("min", "max") else first)
-    before = [each("if_positive", 1, 0) for each in dict.fromkeys(conditions) if each.reads(y)]
+    before = [each.if_positive(1, 0) for each in dict.fromkeys(conditions) if each.reads(y)]
     after = substituted(before, dict(zip(y, new, strict=True)))
     return sum((abs(a - b) for a, b in zip(before, after, strict=True)), y[0].algebra.term(0))
 
@@ -154,7 +152,6 @@ def _rodas3(
     columns = [[_finite(slope) for slope in derivatives(f, each)] for each in y]
     count = range(len(y))
     solve = factorised([[2 * (i == j) - columns[j][i] for j in count] for i in count])
-
     latest: dict[Term, Term] = {}
 
     def f_at(values: list[Term]) -> list[Term]:
@@ -171,12 +168,12 @@ def _rodas3(
     k4 = solve(_plus(f_at(fourth), back, _times(-8 / 3, k3)))
     new, size = _plus(fourth, k4), y[0].algebra.term(0)
     for i in count:
-        size += (k4[i] / (tolerances[i] + RELATIVE_TOLERANCE * y[i]("max", new[i]))) ** 2
+        size += (k4[i] / (tolerances[i] + RELATIVE_TOLERANCE * y[i].at_least(new[i]))) ** 2
     for i in count:
         # An implicit step would damp fast growth, and its estimate would not show that.
-        size = size("max", y[i]("if_positive", columns[i][i], 0))
+        size = size.at_least(y[i].if_positive(columns[i][i], 0))
         fall = (y[i] - new[i]) / (_LARGEST_FALL * y[i] + _TOLERANCES_IN_A_FALL * tolerances[i])
-        size = size("max", (columns[i][i] + _STIFF)("if_positive", fall("max", 0) ** 6, 0))
+        size = size.at_least((columns[i][i] + _STIFF).if_positive(fall.at_least(0) ** 6, 0))
     return new, size
 
 

@@ -138,4 +138,4 @@ def _newton_step(residuals: list[Term], unknowns: list[Term]) -> tuple[list[Term
 def _changes(solve: Callable[[list[Term]], list[Term]], residuals: list[Term]) -> list[Term]:
     """A pivot of 0 leaves no finite change, unless the equations hold already."""
     is_off = sum(map(abs, residuals[1:]), abs(residuals[0]))
-    return [(1e-300 - is_off)("if_positive", 0, change) for change in solve(residuals)]
+    return [(1e-300 - is_off).if_positive(0, change) for change in solve(residuals)]

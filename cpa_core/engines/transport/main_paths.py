@@ -86,9 +86,18 @@ class MainPaths:
 
 
 @uncounted(forceinline=True)
-def _fill(target: np.ndarray, source: np.ndarray, factor: float) -> None:
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for row, lane in np.ndindex(target.shape):
-        target[row, lane] = factor * source[row, lane] if factor else 0.0
+        target[row, lane] = source[row, lane]
+
+
+@uncounted(forceinline=True)
+def _look(read: int, arrays: tuple, weight: float, is_first: bool) -> None:
+    """Add every species of a parcel and a wall to the last array, which a first look clears."""
+    seen = arrays[4]
+    for row, lane in np.ndindex(seen.shape if is_first else (0, 0)):
+        seen[row, lane] = 0
+    call(read, arrays, seen.shape[1], seen.shape[1], (weight, 0.0))
 
 
 @uncounted(forceinline=True)
@@ -127,21 +136,13 @@ def _follow(
         # Unless a wall holds something, a plug from the inlet stays uniform.
         used = grid.parts if holds_wall or number < 0 else 1
         for part in range(used):
-            _fill(plug[part], initial if number < 0 else inlet[number - max(first_plug, 0)], 1.0)
+            _copy(initial if number < 0 else inlet[number - max(first_plug, 0)], plug[part])
         for index in range(len(grid.travel) if number == first_plug < 0 else 0):
             if grid.is_last[index]:
-                _fill(seen, seen, 0.0)
-                call(
-                    read,
-                    (plug[0], walls[index], constants[index], drawn, seen),
-                    lanes,
-                    lanes,
-                    (1.0, 0.0),
-                )
+                _look(read, (plug[0], walls[index], constants[index], drawn, seen), 1.0, True)
                 _add(ring, 0, grid.location[index], seen, range(species))
         if 0 <= number < last_frame:
-            _fill(seen, seen, 0.0)
-            call(read, (plug[0], walls[0], constants[0], drawn, seen), lanes, lanes, (1.0, 0.0))
+            _look(read, (plug[0], walls[0], constants[0], drawn, seen), 1.0, True)
             for frame in range(number + (number > 0), number + 2):
                 _add(ring, frame, 0, seen, range(species))
         for index in range(len(grid.travel)):
@@ -152,33 +153,23 @@ def _follow(
             if number * grid.step + grid.arrival[index] > (last_frame + 1) * grid.step:
                 break
             wall_frame, area = frame - 1 - grid.wall_plugs[index], grid.area[index]
+            is_wall_due = in_water < species and 0 < wall_frame <= last_frame
             later = grid.wall_fraction[index] if holds_wall else 0.5
             for part in range(used):
                 start = number * grid.step + part * part_minutes + grid.arrival[index]
                 share = share_after_start(start, part_minutes, travel)
-                is_read = (
-                    part == min(grid.wall_part[index], used - 1) and 0 < wall_frame <= last_frame
-                )
-                is_read &= in_water < species
+                is_read = is_wall_due and part == min(grid.wall_part[index], used - 1)
                 reading = (plug[part], walls[index], own, drawn, seen)
                 if is_read:
-                    _fill(seen, seen, 0.0)
-                    call(read, reading, lanes, lanes, (area * (1 - later), 0.0))
+                    _look(read, reading, area * (1 - later), True)
                 arrays = (plug[part], walls[index], own, drawn, tolerances)
                 if share and call(react, arrays, lanes, 0, (share * travel, share * part_minutes)):
                     return part, index
                 if is_read:
-                    call(read, reading, lanes, lanes, (area * later, 0.0))
+                    _look(read, reading, area * later, False)
                     _add(ring, wall_frame, location, seen, range(in_water, species))
             if grid.is_last[index] and 0 < frame <= last_frame:
-                _fill(seen, seen, 0.0)
                 for part in range(used):
-                    call(
-                        read,
-                        (plug[part], walls[index], own, drawn, seen),
-                        lanes,
-                        lanes,
-                        (1 / used, 0.0),
-                    )
+                    _look(read, (plug[part], walls[index], own, drawn, seen), 1 / used, part == 0)
                 _add(ring, frame, location, seen, range(in_water))
     return -1, -1
