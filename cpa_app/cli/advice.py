@@ -65,11 +65,11 @@ def _rank(scenario: Scenario, options: argparse.Namespace, how: dict[str, Any]) 
     if options.json:
         return json.dumps(vars(ranking) | {"table": rows}), 0
     lines = [
-        f"{row['share']:5.0%} ±{200 * row['share_error']:2.0f}  "
-        f"{row['total']:10.0%} ±{200 * row['total_error']:2.0f}  {row['input']} ({row['path']})"
+        f"{row['share']:5.0%} ±{200 * row['share_error']:4.1f}  "
+        f"{row['total']:10.0%} ±{200 * row['total_error']:4.1f}  {row['input']} ({row['path']})"
         for row in rows
     ]
-    heading = ["", "    Alone     With others  (± two standard errors, in points)"] * bool(rows)
+    heading = ["", "      Alone       With others  (± two standard errors, in points)"] * bool(rows)
     return "\n".join([ranking.message, *heading, *lines]), 0
 
 

@@ -177,14 +177,15 @@ def _scaled_paths(scenario: Scenario, node: str | None) -> list[str]:
 def _goal(search: DoseSearch, trial: Trial, places: list[int]) -> str:
     scenario, risk = search.scenario, risk_of(search.scenario)
     names = [place_text(scenario, at) for at in places or [trial.place]]
-    where = ", ".join(names) if places or not scenario.network else "every node that draws water"
+    where = "each of " * (len(names) > 1) + ", ".join(names)
+    where = where if places or not scenario.network else "any given node that draws water"
     what = "a single reading" if risk.window == 1 else "a single running mean"
     if search.measure == "any":
         hours = (scenario.steps - scenario.warm_up_steps) * scenario.step_min / 60
         what = f"at least one reading in the {span_text(hours)} run"
     what += f" of {risk.species}" * names_species(scenario)
     level = f"{risk.level * 100:.3g}%"
-    return f"the chance that {what} is {breach_text(scenario)} within {level} at {where}"
+    return f"the chance to {level} or less that {what} at {where} is {breach_text(scenario)}"
 
 
 def _message(
@@ -205,4 +206,4 @@ def _message(
         confirmed += f" The chance of at least one breach in the run is {once} at the worst place."
     if abs(math.log(trial.factor)) >= math.log(WIDEST) and (trial.factor < 1) == is_dose:
         return f"Every {noun} that was tried keeps {goal}, even {level}. {confirmed}"
-    return f"The {end} {noun} that keeps {goal} is {level}. {confirmed}"
+    return f"The {end} {noun} that will do is {level}. It keeps {goal}. {confirmed}"

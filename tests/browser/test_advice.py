@@ -22,7 +22,7 @@ def test_the_answers_show_only_beside_their_own_question_and_a_dose_can_be_appli
 
     expect(page.get_by_label("Upper limit")).to_have_attribute("placeholder", "4 mg/L")
     page.get_by_role("button", name="Find the level").click()
-    expect(dose).to_contain_text("The lowest dose that keeps")
+    expect(dose).to_contain_text("The lowest dose that will do")
     page.get_by_role("radio", name="At least once").click()
     expect(dose).to_be_hidden()
     page.get_by_role("radio", name="Each reading").click()

@@ -99,7 +99,7 @@ def on_the_line(bulk, **more):
 def test_the_lowest_dose_on_a_network_is_its_closed_form():
     dose = find_dose(on_the_line("8 /day"))
     assert dose.means == {"sources.1": pytest.approx(0.2 * np.exp(2) / 0.82, rel=0.006)}
-    assert "every node that draws water" in dose.message
+    assert "any given node that draws water" in dose.message
 
 
 def test_a_dose_that_would_pass_the_upper_limit_is_none():
