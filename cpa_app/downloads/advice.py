@@ -132,7 +132,8 @@ def dose_chart(view: View, dose: Dose) -> go.Figure:
     assert risk
     present, title = _level_axis(case, dose)
     # A fresh run at a level takes the place of the search's.
-    factors, chances = np.array(sorted(dict(dose.trials).items())).T
+    tried = dict(dose.trials)
+    factors, chances = np.array(sorted(tried.items())).T
     levels, hover = present * factors, "%{x:.4~g}: %{y:.1%}"
     traces = [
         go.Scatter(
@@ -154,7 +155,7 @@ def dose_chart(view: View, dose: Dose) -> go.Figure:
             hoverinfo="skip",
         ),
     ]
-    marks = [("Present", 1.0, dose.trials[0][1], "circle-open", theme.INK)]
+    marks = [("Present", 1.0, tried[1.0], "circle-open", theme.INK)]
     if is_boundary(case, dose):
         marks.append(("Found", dose.factor, dose.chance, "diamond", theme.VERMILION))
     traces += [

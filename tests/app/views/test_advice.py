@@ -83,6 +83,14 @@ def test_a_dose_is_kept_for_its_own_question_and_can_be_applied_and_undone():
     assert changed.replace(applied["undo"]).to_dict() == main.to_dict()
 
 
+def test_the_present_level_is_marked_at_its_own_chance_wherever_the_search_began():
+    ask(dose_question(view := view_of(MAIN)))
+    # A source of another species is tried at twice and half its level first.
+    found = replace(dose_of(view), trials=((2.0, 0.01), (0.5, 0.9), (1.0, 0.3)))
+    marks = {trace.name: trace.y[0] for trace in advice.dose_chart(view, found).data}
+    assert marks["Present"] == 0.3
+
+
 def test_when_no_level_does_it_there_is_nothing_to_apply():
     ask(dose_question(view := view_of(MAIN, upper="1.2 mg/L")))
     content = str(dose.show(view).content)
