@@ -35,7 +35,6 @@ _FILE_FACTORS = {
     "bulk_factor": "Factor on those in the water and in tanks",
     "wall_factor": "Factor on those at the wall",
 }
-_RATE_UNITS = {"SEC": "second", "MIN": "minute", "HR": "hour", "DAY": "day"}
 _MOST_CLASSES_TOLD = 8
 
 
@@ -305,7 +304,7 @@ def _msx_rows(scenario: Scenario, table: dict[str, Any]) -> list[list[str]]:
         rows.append([label, f"{_law(value)}, in place of the file's {own.value:g}"])
     if "length_unit" in table:
         rows.append(["Unit of the file's lengths", table["length_unit"]])
-    meaning = f"As in the file. All are in its units, with rates per {_RATE_UNITS[file.rate_unit]}"
+    meaning = f"As in the file. All are in its units, with rates per {file.time_unit}"
     return [*rows, ["Other constants" if given else "Constants", meaning]]
 
 

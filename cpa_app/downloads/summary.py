@@ -244,7 +244,7 @@ def comparison_table(view: View) -> TextTable | None:
     old, new = pinned.table.iloc[there], case.table.iloc[view.location]
     floor = max(resolution(each.result) for each in (pinned, case))
     errors = [each["any_breach_standard_error"] for each in (old, new)]
-    draws = (each.result.flow_draws or each.result.runs for each in (pinned, case))
+    draws = (each.result.independent_runs for each in (pinned, case))
     sampled = [1 / count for count in draws if count]
     noise = 3 * np.sqrt(old["peak"] * (1 - old["peak"]) * sum(sampled))
 

@@ -1,6 +1,5 @@
 """The part of the form that says how the water reacts: a model, own equations, or an .msx file."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,6 @@ _TRANSFER_HELP = (
     "From the flow is EPANET's correlation, for each segment. The constant is the paper's unless "
     "you change it. In a slow main it overstates the wall's uptake, and so can hide a risk."
 )
-_RATE_UNITS = {"SEC": "second", "MIN": "minute", "HR": "hour", "DAY": "day"}
 _LENGTH_UNITS = {"auto": "As its areas", "m": "m, L/s", "ft": "ft, gpm"}
 
 
@@ -144,13 +142,12 @@ def _msx(draft: Draft) -> list[Any]:
         parts.append(
             _help(
                 f"Constants are plain numbers in the file's units, with rates per "
-                f"{_RATE_UNITS[file.rate_unit]}. An empty box keeps the file's value. "
+                f"{file.time_unit}. An empty box keeps the file's value. "
                 + SPREAD_HINT
                 * (not _is_long(file))
             )
         )
-    texts = " ".join(each.text for each in (*file.terms.values(), *file.pipes.values()))
-    if "network" not in document and re.search(r"(?i)\b(D|U|Q|Len)\b", texts):
+    if "network" not in document and file.needs_length_unit:
         label = "The file's D, U, Len and Q are in"
         parts.append(choice(draft, "chemistry.length_unit", label, "optional", _LENGTH_UNITS))
     return parts

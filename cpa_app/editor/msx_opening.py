@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from cpa_app.editor.draft import Draft
-from cpa_app.editor.models import inlet_of, start_with_msx
+from cpa_app.editor.models import FILE_FACTORS, inlet_of, start_with_msx
 from cpa_app.editor.paths import Document, get, put
 from cpa_app.session.documents import file_text, has_msx, keep_msx, msx_of
 from cpa_app.ui.wording import counted
@@ -35,8 +35,8 @@ def with_msx(draft: Draft, table: Document) -> tuple[Draft, list[str]]:
     """Return a copy of the draft with this chemistry, and what to tell. Raise if it is unfit."""
     trial = copy.deepcopy(draft)
     trial.document["chemistry"] = table
-    for key in ("bulk_factor", "wall_factor"):
-        put(trial.document, f"network.{key}", None)
+    for path in FILE_FACTORS:
+        put(trial.document, path, None)
     if "network" in draft.document:
         file_text(draft.document, "network")
     chemistry, file = trial.read_chemistry(), parse_msx(file_text(trial.document, "chemistry"))

@@ -142,7 +142,7 @@ def check(
 
 def compare(scenario: Scenario, result: Result, sampled: Result) -> Verdict:
     """Return the check of `result` against these Monte Carlo runs."""
-    runs, own = sampled.flow_draws or sampled.runs, result.flow_draws or result.runs
+    runs, own = sampled.independent_runs, result.independent_runs
     noise = 2.5 / own**0.5 if own else 0
     in_water = scenario.chemistry.in_water
     levels = [(name, cut) for name in in_water for cut in _cuts(scenario, result, sampled, name)]
@@ -192,7 +192,7 @@ def _at_the_limit(
         return None
     with contextlib.suppress(InputError):
         claimed, found = breach_probability(scenario, result).to_numpy(), paths.by_step
-        runs = sampled.flow_draws or sampled.runs
+        runs = sampled.independent_runs
         nearer_end = np.minimum(claimed, 1 - claimed)
         allowance = np.clip(_AT_THE_LIMIT * nearer_end, _LEAST_ALLOWANCE, _ALLOWANCE) + noise
         lengths = np.arange(len(found) + 1.0)

@@ -89,6 +89,11 @@ class Result:
     failed_draws: int = 0
 
     @property
+    def independent_runs(self) -> int:
+        """Monte Carlo's runs, with those that share a draw of the flows counted as one."""
+        return self.flow_draws or self.runs
+
+    @property
     def joint_species(self) -> tuple[str, ...]:
         """The one or two species of `joint`: the scenario's `run.pair`, or else the first."""
         return tuple(self.species[axis] for axis in self.pair[: len(self.species)])
@@ -231,7 +236,7 @@ class Result:
         """
         if not self.runs:
             raise InputError("result", "only a Monte Carlo result has a sampling error.")
-        ratio = self.runs / (self.flow_draws or self.runs)
+        ratio = self.runs / self.independent_runs
         if self.variance_ratios is not None and getattr(probability, "ndim", 0) == 2:
             place = self.places.get_indexer(getattr(probability, "columns", []))
             if len(place) and (place >= 0).all():
@@ -290,7 +295,7 @@ class Result:
             (L,) hours, indexed by `locations_m`. It is NaN where the last tenth of the run still
             changes, and downstream of there, where the source's water may not have arrived.
         """
-        allowed = tolerance + (3 / (self.flow_draws or self.runs) ** 0.5 if self.runs else 0)
+        allowed = tolerance + (3 / self.independent_runs**0.5 if self.runs else 0)
         moving = np.zeros(self.marginals[0].shape[:2], bool)
         for masses in self.marginals:
             moving |= np.abs(np.cumsum(masses - masses[-1], axis=-1)).max(axis=-1) > allowed

@@ -99,7 +99,7 @@ def places(result: Result) -> pd.Index:
 
 def resolution(result: Result) -> float:
     """Return the smallest probability that a result can tell from zero."""
-    runs = result.flow_draws or result.runs or (result.breaches.runs if result.breaches else 0)
+    runs = result.independent_runs or (result.breaches.runs if result.breaches else 0)
     return max(RESOLUTION, min(3 / runs, 0.5) if runs else 0)
 
 

@@ -225,6 +225,6 @@ def hours_text(hours: float) -> str:
 
 def _noise(probability: float, result: Result) -> float:
     """Return the change in a probability that is too small to speak of."""
-    runs = result.flow_draws or result.runs
+    runs = result.independent_runs
     sampling = 7 * (probability * (1 - probability) / runs) ** 0.5 if runs else 0
     return max(min(_LEVEL_OFF, probability / 10), sampling)

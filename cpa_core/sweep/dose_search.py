@@ -161,7 +161,7 @@ class DoseSearch:
             is_tap = result.nodes.demands.any(axis=0) if result.nodes else among == among[-1]
             among = np.array(places or among[is_tap | ~is_tap.any()])
         at = int(among[chances[among].argmax()])
-        chance, runs = float(chances[at]), result.flow_draws or result.runs
+        chance, runs = float(chances[at]), result.independent_runs
         error = math.sqrt(chance * (1 - chance) / runs) if runs else 0.0
         if self.measure == "any" and result.breaches:
             error = float(result.breaches.standard_error[at])

@@ -165,8 +165,7 @@ def msx_on_a_main(table: Fields) -> tuple[Chemistry, list[str]]:
     unit = table.choice("length_unit", ("m", "ft"), "ft" if file.area_unit == "FT2" else "m")
     hydraulics = HydraulicUnits(*((0.3048, 0.003785411784 / 60) if unit == "ft" else (1.0, 1e-3)))
     chemistry, notes = msx_chemistry(file, table.table("parameters"), hydraulics), [*file.notes]
-    texts = " ".join(each.text for each in (*file.terms.values(), *file.pipes.values()))
-    if "length_unit" not in table and re.search(r"(?i)\b(D|U|Q|Len)\b", texts):
+    if "length_unit" not in table and file.needs_length_unit:
         flow = "gpm" if unit == "ft" else "L/s"
         notes.append(
             f"The chemistry's D, U and Len are taken in {unit} and its Q in {flow}, after its "

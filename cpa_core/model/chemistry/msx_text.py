@@ -145,6 +145,17 @@ class MsxFile:
         """All that an expression may use, besides the hydraulic variables."""
         return {*self.species, *self.coefficients, *self.terms}
 
+    @property
+    def time_unit(self) -> str:
+        """The word for what the rates are per."""
+        return {"SEC": "second", "MIN": "minute", "HR": "hour", "DAY": "day"}[self.rate_unit]
+
+    @property
+    def needs_length_unit(self) -> bool:
+        """Whether the pipes' reactions use a variable whose unit the file leaves to a network."""
+        expressions = (*self.terms.values(), *self.pipes.values())
+        return any(re.search(r"(?i)\b(D|U|Q|Len)\b", each.text) for each in expressions)
+
 
 def is_msx(text: str) -> bool:
     """Return whether a text has the section that only an .msx file has."""
